@@ -6,7 +6,7 @@ import warnings
 import spatext as sx
 from benchmarks import fits, grids, kernels
 from benchmarks.measuring import REFERENCE_YARDSTICK, yardstick
-from spatext.threads import core_count
+from spatext.core.threads import core_count
 
 PARTS = {
     "swiss": fits.swiss_rows,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import spatext as sx
-from spatext.parallel import parallel_map
+from spatext.core.parallel import parallel_map
 
 SMITH = sx.Smith(200, 300, 150)
 BROWN_RESNICK = sx.BrownResnick(25, 0.8)

@@ -14,9 +14,9 @@ import pandas as pd
 from scipy import signal, special
 
 import spatext as sx
-from spatext.analysis.diagnostics.drift import find_drift
-from spatext.analysis.diagnostics.residuals import Residuals
-from spatext.analysis.diagnostics.shape import shape_check
+from spatext.diagnostics.residuals import Residuals
+from spatext.diagnostics.shape import shape_check
+from spatext.diagnostics.trend import find_drift
 
 GRID = np.array([(x, y) for x in range(0, 50, 10) for y in range(0, 50, 10)], dtype=float)
 STEPS = 3640

@@ -49,8 +49,8 @@ def recovery(replicates: int, figure: str | None) -> None:
 
 
 def draw(maps: xr.Dataset, path: str) -> None:
-    from spatext.output.plots.style import BLUE, VERMILION, new_figure
-    from spatext.plots import plot_local
+    from spatext.drawing.local import plot_local
+    from spatext.drawing.style import BLUE, VERMILION, new_figure
 
     figure, (left, right) = new_figure(1, 2, size=(9.5, 2.7))
     left.get_gridspec().set_width_ratios([3, 2])

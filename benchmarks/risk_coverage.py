@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import spatext as sx
-from tests.analysis.risk.records import DAYS, PROCESS, SITES, rain, to_rain, true_level
+from tests.risk.records import DAYS, PROCESS, SITES, rain, to_rain, true_level
 
 YEARS, LEVEL = 40, 70.0
 MODELS = {"Ledford-Tawn": sx.LedfordTawn, "block maxima": sx.BlockMaxima}

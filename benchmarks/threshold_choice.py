@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 import spatext as sx
-from spatext.analysis.threshold.curves import neighbour_pairs
 from spatext.data import Geometry
+from spatext.workflows.threshold.curves import neighbour_pairs
 
 SITES = np.array([(x, y) for x in range(0, 50, 10) for y in range(0, 50, 10)])
 PROCESS = sx.BrownResnick(range=30, smooth=1)

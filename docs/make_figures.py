@@ -11,8 +11,8 @@ import numpy as np
 from PIL import Image
 
 import spatext as sx
-from spatext.analysis.demo import simulate_rainfall
-from spatext.output.plots.style import FITTED, OBSERVED, legend, new_figure
+from spatext.drawing.style import FITTED, OBSERVED, legend, new_figure
+from spatext.workflows.demo import simulate_rainfall
 
 FOLDER = Path(__file__).parent / "figures"
 TRENTO = "T0129"

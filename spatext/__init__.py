@@ -3,22 +3,16 @@
 The names in ``__all__`` are the public interface; the subpackages are internal.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from spatext.core import __version__ as __version__
+from spatext.core.aliases import OldPaths
 
 if TYPE_CHECKING:
     from spatext import plots
-    from spatext.analysis.clustering import extremal_index
-    from spatext.analysis.coefficients import extremal_coefficients
-    from spatext.analysis.comparison import compare
-    from spatext.analysis.cutoff import select_cutoff
-    from spatext.analysis.local import fit_local
-    from spatext.analysis.study import Estimator, run_study, summarise_study
-    from spatext.analysis.threshold import select_threshold
-    from spatext.data import SpatioTemporalData, open_data, to_grid
-    from spatext.exceptions import (
+    from spatext.core.errors import (
         ConvergenceWarning,
         DataError,
         DataWarning,
@@ -26,10 +20,22 @@ if TYPE_CHECKING:
         SpatextWarning,
         UnavailableError,
     )
-    from spatext.margins import GEV, GeneralizedPareto, Quantile
+    from spatext.core.notes import filter_warnings
+    from spatext.data import to_grid
+    from spatext.data.thresholds import Quantile
+    from spatext.diagnostics.clustering import extremal_index
+    from spatext.diagnostics.coefficients import extremal_coefficients
+    from spatext.margins import GEV, GeneralizedPareto
     from spatext.models import BlockMaxima, LedfordTawn, PairwiseResults, RootzenTajvidi
-    from spatext.output.saved import load
     from spatext.processes import BrownResnick, ExtremalT, Schlather, Smith
+    from spatext.readers.dataset import SpatioTemporalData
+    from spatext.readers.opening import open_data
+    from spatext.storage import load
+    from spatext.workflows.comparison import compare
+    from spatext.workflows.cutoff import select_cutoff
+    from spatext.workflows.local import fit_local
+    from spatext.workflows.study import Estimator, run_study, summarise_study
+    from spatext.workflows.threshold import select_threshold
 
 __all__ = [
     "GEV",
@@ -54,6 +60,7 @@ __all__ = [
     "compare",
     "extremal_coefficients",
     "extremal_index",
+    "filter_warnings",
     "fit_local",
     "load",
     "open_data",
@@ -67,7 +74,7 @@ __all__ = [
 
 # Imported on first use, so that `spatext --help` loads no numerical library.
 _HOMES = {
-    "exceptions": [
+    "core.errors": [
         "ConvergenceWarning",
         "DataError",
         "DataWarning",
@@ -75,19 +82,26 @@ _HOMES = {
         "SpatextWarning",
         "UnavailableError",
     ],
-    "data": ["SpatioTemporalData", "open_data", "to_grid"],
+    "core.notes": ["filter_warnings"],
+    "data.grid": ["to_grid"],
+    "data.thresholds": ["Quantile"],
+    "readers.dataset": ["SpatioTemporalData"],
+    "readers.opening": ["open_data"],
     "processes": ["BrownResnick", "ExtremalT", "Schlather", "Smith"],
-    "margins": ["GEV", "GeneralizedPareto", "Quantile"],
+    "margins": ["GEV", "GeneralizedPareto"],
     "models": ["BlockMaxima", "LedfordTawn", "PairwiseResults", "RootzenTajvidi"],
-    "analysis.study": ["Estimator", "run_study", "summarise_study"],
-    "analysis.cutoff": ["select_cutoff"],
-    "analysis.comparison": ["compare"],
-    "analysis.threshold": ["select_threshold"],
-    "analysis.clustering": ["extremal_index"],
-    "analysis.coefficients": ["extremal_coefficients"],
-    "analysis.local": ["fit_local"],
-    "output.saved": ["load"],
+    "workflows.study": ["Estimator", "run_study", "summarise_study"],
+    "workflows.cutoff": ["select_cutoff"],
+    "workflows.comparison": ["compare"],
+    "workflows.threshold": ["select_threshold"],
+    "diagnostics.clustering": ["extremal_index"],
+    "diagnostics.coefficients": ["extremal_coefficients"],
+    "workflows.local": ["fit_local"],
+    "storage": ["load"],
 }
+
+
+sys.meta_path.append(OldPaths())
 
 
 def __getattr__(name: str) -> Any:

@@ -4,7 +4,7 @@
 ``res.plot_diagnostics()`` draws `map_misfit` and the five `plot_` panels in one figure.
 """
 
-from spatext.output.plots.diagnostics import (
+from spatext.drawing.diagnostics import (
     map_misfit,
     plot_chi_by_level,
     plot_extremal_coefficient,
@@ -12,8 +12,8 @@ from spatext.output.plots.diagnostics import (
     plot_qq,
     plot_score_autocorrelation,
 )
-from spatext.output.plots.local import plot_local
-from spatext.output.plots.maps import map_dependence, map_margin, map_return_level
+from spatext.drawing.local import plot_local
+from spatext.drawing.maps import map_dependence, map_margin, map_return_level
 
 __all__ = [
     "map_dependence",

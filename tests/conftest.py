@@ -1,4 +1,5 @@
 import os
+from itertools import count
 from pathlib import Path
 
 import pytest
@@ -41,7 +42,20 @@ def cluster():
 
 @pytest.fixture
 def client(cluster):
-    from spatext.parallel import connect
+    from spatext.core.parallel import connect
 
     with connect(cluster.scheduler_address) as connected:
         yield connected
+
+
+@pytest.fixture
+def save(tmp_path):
+    """Write a data set to a new NetCDF file, and give its path."""
+    numbers = count()
+
+    def write(dataset, name=None, **options):
+        path = tmp_path / (name or f"made_{next(numbers)}.nc")
+        dataset.to_netcdf(path, **options)
+        return path
+
+    return write

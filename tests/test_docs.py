@@ -21,7 +21,7 @@ from matplotlib import pyplot
 from scipy.stats import norm
 
 import spatext as sx
-from spatext.analysis.demo import simulate_rainfall
+from spatext.workflows.demo import simulate_rainfall
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"

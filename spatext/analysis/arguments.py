@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Iterable
 from typing import Any
 
-from spatext.exceptions import DataError
+from spatext.core.errors import DataError
 from spatext.models.base import PairwiseModel
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spatext.arrays import Floats
+from spatext.core.arrays import Floats
 from spatext.models import PairwiseResults
 from spatext.models.base import PairwiseModel
 

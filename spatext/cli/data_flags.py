@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 import spatext as sx
 from spatext.cli import values
-from spatext.exceptions import DataError
+from spatext.core.errors import DataError
 
 if TYPE_CHECKING:
-    from spatext.data import SpatioTemporalData
+    from spatext.readers.dataset import SpatioTemporalData
 
 _OPENING = (
     *("variable", "months", "start", "end", "bbox", "coords", "units", "chunks"),
@@ -72,8 +72,8 @@ def input_paths(args: Namespace) -> list[str]:
 
 def saved_fit(args: Namespace) -> Path | None:
     """The file, if the one that was given is a saved fit."""
-    from spatext.data.reading.files import find_files, is_table, open_source
-    from spatext.output.saved.container import FORMAT
+    from spatext.readers.files import find_files, is_table, open_source
+    from spatext.storage.container import FORMAT
 
     path, *others = find_files(args.files)
     if others or is_table(path) or path.is_dir():
@@ -96,7 +96,7 @@ def read_data(args: Namespace) -> SpatioTemporalData:
 
 
 def _without(data: SpatioTemporalData, dropped: list[str]) -> SpatioTemporalData:
-    from spatext.data.text import listing
+    from spatext.core.text import listing
 
     ids = data.array["site"].values.tolist()
     if unknown := sorted(set(dropped) - set(ids)):

@@ -22,9 +22,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from spatext.analysis.demo import beside_truth, simulate_rainfall
-    from spatext.atomic import check_output
-    from spatext.models.summary import number
+    from spatext.core.atomic import check_output
+    from spatext.core.text import number
+    from spatext.workflows.demo import beside_truth, simulate_rainfall
 
     check_output(args.output)
     rain = simulate_rainfall(args.seed)

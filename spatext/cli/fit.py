@@ -24,14 +24,14 @@ from spatext.cli.process_flags import (
     name_of,
 )
 from spatext.cli.values import given
-from spatext.exceptions import DataError, SpatextError
+from spatext.core.errors import DataError, SpatextError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from spatext.data import SpatioTemporalData
     from spatext.models import PairwiseResults
     from spatext.processes import Process
+    from spatext.readers.dataset import SpatioTemporalData
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -48,8 +48,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
+    from spatext.core.parallel import connect
     from spatext.data.notes import notes_of
-    from spatext.parallel import connect
 
     refuse_idle_flags(args)
     refuse_idle_local_flags(args)
@@ -73,7 +73,7 @@ def run(args: Namespace) -> int:
 
 
 def _check_outputs(args: Namespace) -> None:
-    from spatext.atomic import check_output
+    from spatext.core.atomic import check_output
 
     paths = given(args, ["output", "report"]).values()
     if len({check_output(path, input_paths(args)) for path in paths}) < len(paths):

@@ -14,7 +14,7 @@ from spatext.cli.remedies import for_shell
 from spatext.cli.values import refuse
 
 if TYPE_CHECKING:
-    from spatext.data import SpatioTemporalData
+    from spatext.readers.dataset import SpatioTemporalData
 
 
 def add_arguments(parser: ArgumentParser) -> None:

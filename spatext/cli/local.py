@@ -16,13 +16,13 @@ from spatext.cli.printing import print_json
 from spatext.cli.process_flags import name_of
 from spatext.cli.remedies import for_shell
 from spatext.cli.values import given, refuse
-from spatext.exceptions import DataError
+from spatext.core.errors import DataError
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from spatext.data import SpatioTemporalData
     from spatext.processes import Process
+    from spatext.readers.dataset import SpatioTemporalData
 
 _WIDTH = 88
 
@@ -74,7 +74,7 @@ def run_local(args: Namespace, data: SpatioTemporalData, process: Process) -> in
 
 
 def _counts(maps: xr.Dataset) -> dict[str, int]:
-    from spatext.analysis.local.fitting import STATUSES
+    from spatext.workflows.local.fitting import STATUSES
 
     return {status: int((maps["status"] == status).sum()) for status in STATUSES}
 
@@ -96,7 +96,7 @@ def _record(args: Namespace, process: Process, maps: xr.Dataset) -> dict[str, An
 
 
 def _digest(maps: xr.Dataset, *, saved: bool) -> list[str]:
-    from spatext.analysis.local.maps import commonest
+    from spatext.workflows.local.maps import commonest
 
     attrs, points = maps.attrs, maps.to_dataframe()
     unit = f" {attrs['length_unit']}".rstrip()
@@ -126,8 +126,8 @@ def _spread(maps: xr.Dataset) -> str:
     """A table of each estimate's spread over the points, beside its typical error."""
     import pandas as pd
 
-    from spatext.analysis.local.maps import estimated
-    from spatext.models.summary import number
+    from spatext.core.text import number
+    from spatext.workflows.local.maps import estimated
 
     def shown(value: float) -> str:
         return "-" if math.isnan(value) else number(value)

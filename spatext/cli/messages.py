@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from spatext.cli.remedies import for_shell
-from spatext.exceptions import ConvergenceWarning, SpatextWarning
+from spatext.core.errors import ConvergenceWarning, SpatextWarning
 
 # The kind of each message of this run, by its text.
 _said: dict[str, str] = {}

@@ -11,7 +11,7 @@ from spatext.cli.messages import mention
 from spatext.cli.values import given, refuse
 
 if TYPE_CHECKING:
-    from spatext.data import SpatioTemporalData
+    from spatext.readers.dataset import SpatioTemporalData
 
 _THRESHOLD_FLAGS = ("quantile", "threshold", "pooled")
 _RULES = ("loc", "scale", "shape")
@@ -175,7 +175,7 @@ def model_options(args: Namespace) -> tuple[Any, dict[str, Any]]:
         return sx.BlockMaxima, options
     options["threshold"] = args.threshold
     if args.quantile or args.pooled:
-        from spatext.models.exceedances import DEFAULT_THRESHOLD
+        from spatext.data.thresholds import DEFAULT_THRESHOLD
 
         options["threshold"] = sx.Quantile(args.quantile or DEFAULT_THRESHOLD.q, pooled=args.pooled)
     if args.likelihood == "rt":

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from spatext import __version__
+from spatext.core import __version__
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
 def write_netcdf(dataset: xr.Dataset, path: str) -> None:
-    from spatext.atomic import atomic_path
+    from spatext.core.atomic import atomic_path
 
     labelled = dataset.assign_attrs(Conventions="CF-1.8", history=f"spatext {__version__}")
     with atomic_path(path) as temporary:

@@ -8,7 +8,7 @@ from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from spatext.cli import values
-from spatext.exceptions import DataError
+from spatext.core.errors import DataError
 
 if TYPE_CHECKING:
     from spatext.processes import Process

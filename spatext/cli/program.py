@@ -8,10 +8,11 @@ import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from spatext import __version__
 from spatext.cli import demo, fit, info, simulate, study
 from spatext.cli.messages import complain, plain_warnings, say
-from spatext.exceptions import DataError, SpatextError
+from spatext.core import __version__
+from spatext.core.errors import DataError, SpatextError
+from spatext.core.notes import worded_for
 
 _COMMANDS = {
     "demo": (demo, "Simulate rainfall, fit it, and show the estimates beside the true values."),
@@ -83,7 +84,7 @@ def _run(argv: Sequence[str]) -> int:
         return 0
     if unknown:
         args._parser.error(f"unrecognized arguments: {' '.join(unknown)}")
-    with plain_warnings():
+    with plain_warnings(), worded_for(command=True):
         return int(args._run(args))
 
 

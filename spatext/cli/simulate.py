@@ -13,7 +13,7 @@ from spatext.cli.messages import say
 from spatext.cli.netcdf import write_netcdf
 from spatext.cli.process_flags import add_process_arguments, choose_processes
 from spatext.cli.site_files import read_positions
-from spatext.exceptions import DataError
+from spatext.core.errors import DataError
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -66,7 +66,7 @@ def _grid(text: str) -> tuple[int, int]:
 def run(args: Namespace) -> int:
     import numpy as np
 
-    from spatext.atomic import check_output
+    from spatext.core.atomic import check_output
 
     if args.grid:
         values.refuse(args, ["variable", "bbox", "coords"], "needs --sites.")
@@ -104,7 +104,7 @@ def _on_grid(args: Namespace, process: Process) -> xr.DataArray:
     import numpy as np
     import xarray as xr
 
-    from spatext.data import require_memory
+    from spatext.core.memory import require_memory
 
     nx, ny = args.grid
     what = f"Simulating {args.steps:,} steps on {nx:,} by {ny:,} cells"

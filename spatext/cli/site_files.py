@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import spatext as sx
-from spatext.exceptions import DataError
+from spatext.core.errors import DataError
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -17,7 +17,7 @@ _LARGE_FILE = 10**8  # bytes
 
 def read_positions(path: str, **options: Any) -> xr.DataArray:
     """A (time, site) array for its site coordinates. `options` are those of `open_data`."""
-    from spatext.data.reading.files import find_files, is_table
+    from spatext.readers.files import find_files, is_table
 
     files = find_files(path)
     if not is_table(files[0]):
@@ -33,8 +33,8 @@ def _listed_sites(path: Path, options: dict[str, Any]) -> xr.DataArray | None:
     import numpy as np
     import xarray as xr
 
-    from spatext.data.reading.position_roles import coordinate_names
-    from spatext.data.tables import read_site_list
+    from spatext.readers.position_roles import coordinate_names
+    from spatext.readers.tables import read_site_list
 
     names = options.get("coords")
     coords = read_site_list(path, names and coordinate_names(names)[0])

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from spatext.cli import values
 from spatext.cli.messages import say
-from spatext.exceptions import DataError
+from spatext.core.errors import DataError
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -50,10 +50,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Run or resume the study, print its tables and save its figures."""
-    from spatext.analysis.study import paper, tables
-    from spatext.arguments import check_count
-    from spatext.atomic import atomic_path
-    from spatext.parallel import connect
+    from spatext.core.arguments import check_count
+    from spatext.core.atomic import atomic_path
+    from spatext.core.parallel import connect
+    from spatext.workflows.study import paper, tables
 
     check_count("--replicates", args.replicates, 2)
     cells = paper.comparison_cells if args.comparison else paper.paper_cells
@@ -103,8 +103,8 @@ def _save_figures(
     matplotlib.use("agg")
     from matplotlib import pyplot
 
-    from spatext.atomic import atomic_path
-    from spatext.output.plots import study as plots
+    from spatext.core.atomic import atomic_path
+    from spatext.workflows.study import figures as plots
 
     if args.comparison:
         figures = {"estimates": plots.plot_comparison(studies)}

@@ -6,7 +6,7 @@ from argparse import ArgumentTypeError, Namespace
 from collections.abc import Iterable
 from typing import Any
 
-from spatext.exceptions import DataError
+from spatext.core.errors import DataError
 
 
 def number(text: str) -> float:

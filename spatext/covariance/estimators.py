@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from spatext.arrays import Floats, Ints
+from spatext.core.arrays import Floats, Ints
 
 
 class Estimator(ABC):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from spatext.arrays import Floats
+from spatext.core.arrays import Floats
 
 _QUIET_LAGS = 5
 

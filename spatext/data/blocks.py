@@ -9,16 +9,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from spatext.arguments import is_whole
-from spatext.arrays import Ints
+from spatext.core.arguments import is_whole
+from spatext.core.arrays import Ints
+from spatext.core.errors import DataError
+from spatext.core.memory import require_memory
 from spatext.data.calendars import DAY, as_times, mean_month_days
 from spatext.data.declustered import refuse_declustered
 from spatext.data.groups import is_lazy, reduce_runs, run_starts
-from spatext.data.memory import require_memory
 from spatext.data.notes import with_notes
 from spatext.data.seasons import Season
 from spatext.data.timeline import Timeline
-from spatext.exceptions import DataError
 
 
 def block_maxima(

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from spatext.arrays import Ints
+from spatext.core.arrays import Ints
 
 DAY = 86_400
 GREGORIAN = "proleptic_gregorian"

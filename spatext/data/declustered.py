@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spatext.arrays import Floats, Ints
-from spatext.data.text import listing
-from spatext.exceptions import DataError
+from spatext.core.arrays import Floats, Ints
+from spatext.core.errors import DataError
+from spatext.core.text import listing
 
 if TYPE_CHECKING:
     import xarray as xr

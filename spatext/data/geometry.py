@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from spatext.arrays import Floats, Ints
-from spatext.exceptions import DataError
+from spatext.core.arrays import Floats, Ints
+from spatext.core.errors import DataError
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spatext.arrays import Ints
-from spatext.data.text import listing, printable
-from spatext.exceptions import DataError
+from spatext.core.arrays import Ints
+from spatext.core.errors import DataError
+from spatext.core.text import listing, printable
 
 CELL = "grid_cell"
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from spatext.arrays import Ints
+from spatext.core.arrays import Ints
 
 _LONG_RUN = 2000  # values, beyond which one call for each run beats reduceat's strided loop
 

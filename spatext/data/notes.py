@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from spatext.data.text import printable
-from spatext.exceptions import warn
+from spatext.core.notes import warn
+from spatext.core.text import printable
 
 #: Begins the note of a fault that can no longer be seen in the values, for the checks to repeat.
 BEFORE_MERGING = "Before the steps were merged: "

@@ -7,11 +7,11 @@ from typing import Any
 
 import xarray as xr
 
+from spatext.core.errors import DataError
+from spatext.core.text import listing, printable
 from spatext.data.calendars import DAY, format_step
 from spatext.data.notes import Notes
-from spatext.data.text import listing, printable
 from spatext.data.units import is_known, water_unit
-from spatext.exceptions import DataError
 
 _WORDS = re.compile(
     r"pr[eé]cip|(?<![a-z])rain(?!bow)|rainfall|prcp|niederschlag|neerslag|pluie|pioggia|lluvia"

@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from spatext.arrays import Floats, Ints
+from spatext.core.arrays import Floats, Ints
+from spatext.core.errors import DataError
+from spatext.core.text import printable
 from spatext.data.blocks import block_coordinates
 from spatext.data.calendars import DAY, Dates, as_times, format_step, mean_month_days, month_start
 from spatext.data.checks import running_totals, without_impossible
@@ -14,10 +16,8 @@ from spatext.data.declustered import refuse_declustered
 from spatext.data.groups import reduce_runs, run_starts
 from spatext.data.notes import BEFORE_MERGING, Notes, notes_of, with_notes
 from spatext.data.quantity import is_precipitation
-from spatext.data.text import printable
 from spatext.data.timeline import Timeline
 from spatext.data.units import water_unit
-from spatext.exceptions import DataError
 
 _SECONDS = {"min": 60, "h": 3600, "H": 3600, "D": DAY, "d": DAY, "W": 7 * DAY}
 _MONTHS = {"M": 1, "MS": 1, "ME": 1, "QS": 3, "QE": 3, "Y": 12, "YS": 12, "YE": 12}

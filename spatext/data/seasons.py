@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spatext.arrays import Bools, Floats, Ints
+from spatext.core.arrays import Bools, Floats, Ints
 from spatext.data.calendars import DAY, Dates, mean_month_days, month_start
 
 _SLOTS = 12 * 31

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spatext.arrays import Bools, Floats, Ints
+from spatext.core.arrays import Bools, Floats, Ints
+from spatext.core.errors import DataError
 from spatext.data.calendars import DAY, Dates, has_dates, mean_month_days
 from spatext.data.declustered import spans_of
 from spatext.data.seasons import Season
-from spatext.exceptions import DataError
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -6,14 +6,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from spatext.arrays import Floats
-from spatext.derivatives import Jet, Number, value_of
+from spatext.core.arrays import Floats
+from spatext.core.derivatives import Jet, Number, value_of
+from spatext.core.progress import stage
+from spatext.core.threads import threaded_map
 from spatext.likelihood.kinds import Kind
 from spatext.likelihood.terms import CHUNK, Chunk, Terms
 from spatext.margins.frechet import Margins
 from spatext.processes.laws.base import Form, Order, PairLaw
-from spatext.progress import stage
-from spatext.threads import threaded_map
 
 _Result = TypeVar("_Result")
 

@@ -7,20 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spatext.arrays import Bools, Floats, Ints
-from spatext.exceptions import DataError
+from spatext.core.arrays import Bools, Floats, Ints
+from spatext.core.errors import DataError
+from spatext.core.threads import limited_blas
+from spatext.covariance.influence import Influence
 from spatext.likelihood.composite import Composite
 from spatext.likelihood.expansion import Expansion
-from spatext.likelihood.influence import (
-    Influence,
-    earlier_influence,
-    independent_factor,
-    square_root,
-)
+from spatext.likelihood.influence import earlier_influence, independent_factor, square_root
 from spatext.likelihood.maximisers import fit_jointly, fit_process
 from spatext.likelihood.newton import Maximum, Stop
 from spatext.processes import SearchSpace
-from spatext.threads import limited_blas
 
 # The two-step fit that a joint one starts from need not be exact.
 _ROUGH_ITERATIONS = 2

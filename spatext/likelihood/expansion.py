@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from spatext.arrays import Floats, Ints
-from spatext.derivatives import Jet, Number, as_jet
+from spatext.core.arrays import Floats, Ints
+from spatext.core.derivatives import Jet, Number, as_jet
+from spatext.core.threads import limited_blas
 from spatext.likelihood.composite import Composite
 from spatext.likelihood.terms import Chunk
 from spatext.margins.design import BLOCK
 from spatext.margins.frechet import Nodes
 from spatext.processes.laws.base import Order
-from spatext.threads import limited_blas
 
 _DENSE_COLUMNS = 24
 
@@ -93,8 +93,8 @@ class Expansion:
                 self._each_term[:, run] = self._step_rows(chunk, jet)
         if self._by_step is not None and self._each_term is not None and composite.kind.quiet:
             # Quiet steps are all the observed ones, less those with a term of their own.
-            presence, pairs = terms.record.presence, terms.pairs
-            self._by_step += presence.sum_by_step(pairs.i, pairs.j, self._each_term.T).T
+            observed_mask, pairs = terms.record.observed_mask, terms.pairs
+            self._by_step += observed_mask.sum_by_step(pairs.i, pairs.j, self._each_term.T).T
             self._each_term *= -1
         for partial in composite.map_chunks(self._reduce, log_z, links, self._order, description):
             self._add(partial)

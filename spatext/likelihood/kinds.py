@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spatext.derivatives import Number
+from spatext.core.derivatives import Number
 from spatext.processes.laws.base import Form
 
 

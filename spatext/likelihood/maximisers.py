@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from spatext.arrays import Bools, Floats
-from spatext.derivatives import as_jet, variables
-from spatext.exceptions import DataError
+from spatext.core.arrays import Bools, Floats
+from spatext.core.derivatives import as_jet, variables
+from spatext.core.errors import DataError
+from spatext.core.threads import limited_blas
 from spatext.likelihood.composite import Composite
-from spatext.likelihood.curvature import Curvature
 from spatext.likelihood.expansion import Expansion
+from spatext.likelihood.information import Information
 from spatext.likelihood.newton import Maximum, Objective, Point, Stop, maximise
 from spatext.margins.parametric import ParametricMargins
 from spatext.processes import SearchSpace
 from spatext.processes.laws.base import Order
-from spatext.threads import limited_blas
 
 #: statsmodels' names for optimisers, and SciPy's for those of its own that respect bounds.
 METHODS = {
@@ -41,7 +41,7 @@ def first_step_objective(margins: ParametricMargins) -> Objective:
             value += float(jet.value.sum())
             gradient[block.positions] += block.rows.gradient(jet)
             bends[block.sites] -= block.rows.hessian_blocks(jet)
-        return Point(value, gradient, Curvature.from_sites(design, bends))
+        return Point(value, gradient, Information.from_sites(design, bends))
 
     return objective
 
@@ -91,9 +91,9 @@ def fit_process(
             expansion.contract(coefficients)
         else:
             expansion = Expansion(composite, plain, links, n_process, Order.LINK)
-        curvature = Curvature.dense(-expansion.process_hessian())
+        information = Information.dense(-expansion.process_hessian())
         gradient = expansion.process_gradient()
-        return Point(expansion.value, gradient, curvature, expansion if last else None)
+        return Point(expansion.value, gradient, information, expansion if last else None)
 
     def candidates() -> Iterator[Floats]:
         yield from starts
@@ -144,14 +144,14 @@ def fit_jointly(
         coefficients = np.r_[x[estimated], margins.rates]
         nodes = margins.nodes(coefficients, len(margins.rows.design.predictors))
         if not np.isfinite(nodes.log_z.value).all():
-            return Point(-np.inf, x, Curvature.dense(np.empty((0, 0))))
+            return Point(-np.inf, x, Information.dense(np.empty((0, 0))))
         links = space.links(variables(list(x[len(estimated) :])))
         expansion = Expansion(
             composite, nodes, links, n_process, Order.ALL, by_step=last and detail
         )
-        curvature = Curvature.dense(-expansion.hessian(estimated))
+        information = Information.dense(-expansion.hessian(estimated))
         gradient = expansion.gradient(estimated)
-        return Point(expansion.value, gradient, curvature, expansion if last else None)
+        return Point(expansion.value, gradient, information, expansion if last else None)
 
     lower = np.r_[margins.lower_bounds(), space.lower]
     upper = np.r_[np.full(len(estimated), np.inf), space.upper]
@@ -166,10 +166,10 @@ def _pin(objective: Objective, pinned: Bools | None) -> Objective:
 
     def pinning(x: Floats, last: bool) -> Point:
         point = objective(x, last)
-        bend, ridge = point.curvature, np.pad(pinned, (0, len(x) - len(pinned)))
+        bend, ridge = point.information, np.pad(pinned, (0, len(x) - len(pinned)))
         blocks = bend.blocks + ridge[bend.own][..., None] * np.eye(bend.own.shape[1])
         corner = bend.corner + np.diag(ridge[bend.shared])
-        return replace(point, curvature=replace(bend, blocks=blocks, corner=corner))
+        return replace(point, information=replace(bend, blocks=blocks, corner=corner))
 
     return pinning
 

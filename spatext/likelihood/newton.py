@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from spatext.arrays import Bools, Floats
-from spatext.likelihood.curvature import Curvature, Inverse
+from spatext.core.arrays import Bools, Floats
+from spatext.likelihood.information import Information, Inverse
 
 _TOLERANCE = 1e-6
 _LAST_BUT_ONE = 1e-3  # convergence is quadratic, so the step after one this short is tolerable
@@ -34,12 +34,12 @@ class Point:
 
     value: float
     gradient: Floats
-    curvature: Curvature
+    information: Information
     detail: Any = None
 
     def is_finite(self) -> bool:
         finite = np.isfinite(self.value) and np.isfinite(self.gradient).all()
-        return bool(finite) and self.curvature.is_finite()
+        return bool(finite) and self.information.is_finite()
 
 
 #: Called with the coordinates, and whether this evaluation is likely to be the last.
@@ -76,7 +76,7 @@ def maximise(
             step, inverse, held = _direction(x, point, lower, upper)
             length = np.abs(step).max(initial=0.0)
             # The floor follows the curvature, so that tiny weights do not pass for flatness.
-            noise = _ROUNDING * (abs(point.value) + min(point.curvature.largest(), 1.0))
+            noise = _ROUNDING * (abs(point.value) + min(point.information.largest(), 1.0))
             flat_steps = flat_steps + 1 if point.gradient @ step < 100 * noise else 0
             if length < _TOLERANCE and inverse.definite and _is_peak(point, inverse, held):
                 stop = Stop.CONVERGED
@@ -102,7 +102,7 @@ def _is_peak(point: Point, inverse: Inverse, held: Bools) -> bool:
     if not inverse.corner.any():
         return True
     left = np.abs(point.gradient[~held]).max()
-    floor = max(_RIDGE_MARGIN * left, 100 * _ROUNDING * np.abs(point.curvature.corner).max())
+    floor = max(_RIDGE_MARGIN * left, 100 * _ROUNDING * np.abs(point.information.corner).max())
     return bool(floor * np.diag(inverse.corner).max() < 1)
 
 
@@ -114,7 +114,7 @@ def _direction(
 
     held = leaving(point.gradient)
     while True:
-        inverse = point.curvature.invert(held)
+        inverse = point.information.invert(held)
         step = inverse @ point.gradient
         if not leaving(step).any():
             return step, inverse, held

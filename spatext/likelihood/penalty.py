@@ -8,17 +8,17 @@ from threading import Lock
 
 import numpy as np
 
-from spatext.arrays import Floats, Ints
+from spatext.core.arrays import Floats, Ints
+from spatext.core.derivatives import Jet, Number
+from spatext.core.threads import core_count, limited_blas
 from spatext.covariance import Estimator
-from spatext.derivatives import Jet, Number
+from spatext.covariance.influence import Influence
 from spatext.likelihood.composite import Composite
 from spatext.likelihood.expansion import Expansion, sum_rows_by_step
-from spatext.likelihood.influence import Influence
 from spatext.likelihood.terms import Chunk, Pairs
 from spatext.margins.frechet import Nodes
 from spatext.margins.parametric import ExcessMargins
 from spatext.processes.laws.base import Order
-from spatext.threads import core_count, limited_blas
 
 
 @limited_blas()
@@ -128,15 +128,15 @@ class _ThroughThresholds:
     def _tabulate(self, number: int) -> tuple[Ints, Floats]:
         if len(self._tables) >= self._most_tables:
             del self._tables[min(self._tables)]
-        group, presence = self._terms.groups[number], self._terms.record.presence
+        group, observed_mask = self._terms.groups[number], self._terms.record.observed_mask
         sites = self._terms.sites_of(group)
         table = self._influence.leverages(self._estimator, self._positions[sites])
         self._tables[number], self._quiet_parts[number] = (sites, table), 0.0
         # Without gaps the sum is over whole rows, which are centred.
-        if self._quiet and not presence.patterns(sites).all():
-            pairs, observed = self._terms.pairs[group], presence.observed(sites)
+        if self._quiet and not observed_mask.patterns(sites).all():
+            pairs, observed = self._terms.pairs[group], observed_mask.observed(sites)
             i, j = np.searchsorted(sites, pairs.i), np.searchsorted(sites, pairs.j)
             partners = Pairs(i, j, pairs.weight).symmetric(len(sites), *self._slopes[:, group])
-            slopes = (partners @ presence.patterns(sites)).take(presence.pattern, axis=1)
+            slopes = (partners @ observed_mask.patterns(sites)).take(observed_mask.pattern, axis=1)
             self._quiet_parts[number] = float(np.einsum("st,st,st->", table, slopes, observed))
         return sites, table

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from spatext.arrays import Bools, Floats, Ints
+from spatext.core.arrays import Bools, Floats, Ints
+from spatext.data.observed import ObservedMask
+from spatext.data.record import Cells, Record
 from spatext.likelihood.composite import Composite
 from spatext.likelihood.terms import Terms
 from spatext.margins.frechet import KnownMargins, Nodes, rank_scale
-from spatext.margins.presence import Presence
-from spatext.margins.record import Cells, Record
 
 _FEWEST_DISTINCT = 3
 
@@ -36,9 +36,9 @@ def resample(
     cells = terms.cells[origin]
     places = np.argsort(steps, kind="stable")[(np.cumsum(drawn) - drawn)[cells.step] + nth_copy]
     cells = replace(cells, step=places.astype(np.int32))
-    bits = np.where(scarce[:, None], np.uint8(0), record.presence.bits)
-    presence = Presence(bits, record.presence.pattern[steps])
-    new = Record(cells[origin < n_counted], presence, record.threshold)
+    bits = np.where(scarce[:, None], np.uint8(0), record.observed_mask.bits)
+    observed_mask = ObservedMask(bits, record.observed_mask.pattern[steps])
+    new = Record(cells[origin < n_counted], observed_mask, record.threshold)
 
     if ranks:
         with np.errstate(all="ignore"):

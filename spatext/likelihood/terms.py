@@ -15,10 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from spatext.arrays import Floats, Ints
-from spatext.margins.budget import at_most, require_room
-from spatext.margins.record import Cells, Record, exceeds, site_slabs
-from spatext.progress import stage
+from spatext.core.arrays import Floats, Ints
+from spatext.core.memory import at_most, require_room
+from spatext.core.progress import stage
+from spatext.data.record import Cells, Record, exceeds, site_slabs
 
 #: Terms evaluated at once: few enough for the cache, and enough to hide Python's overhead.
 CHUNK = 32_768
@@ -91,7 +91,7 @@ class Terms:
     def __init__(self, record: Record, cells: Cells, pairs: Pairs) -> None:
         require_room(len(cells), len(pairs))
         self.record, self.cells, self.pairs = record, cells, pairs
-        self.overlap = record.presence.overlap(pairs.i, pairs.j)
+        self.overlap = record.observed_mask.overlap(pairs.i, pairs.j)
         size = max(1, at_most(_GROUP, 16) // record.n_steps)
         #: Runs of pairs, each few enough for a table of its sites at all steps.
         self.groups = [slice(start, start + size) for start in range(0, len(pairs), size)]
@@ -161,13 +161,13 @@ class Terms:
 
     def _node_table(self, sites: Ints, lists: _Lists, by_site: Ints | None) -> Ints:
         """(sites, steps): the node that stands for each value of a few sites."""
-        presence = self.record.presence
+        observed_mask = self.record.observed_mask
         thresholds = (len(self.cells) + sites).astype(np.int32)[:, None]
-        table = np.where(presence.patterns(sites), thresholds, np.int32(_MISSING))
+        table = np.where(observed_mask.patterns(sites), thresholds, np.int32(_MISSING))
         if (table == thresholds).all():
             table = thresholds.repeat(self.record.n_steps, axis=1)
         else:
-            table = table.take(presence.pattern, axis=1)
+            table = table.take(observed_mask.pattern, axis=1)
         nodes = lists.positions(sites)
         nodes = nodes if by_site is None else by_site[nodes]
         table[np.repeat(np.arange(len(sites)), lists.counts[sites]), self.cells.step[nodes]] = nodes

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from spatext.arrays import Bools, Floats, Ints
-from spatext.derivatives import Jet, Number, variables
+from spatext.core.arrays import Bools, Floats, Ints
+from spatext.core.derivatives import Jet, Number, variables
+from spatext.core.parameters import REAL, Parameter
+from spatext.core.progress import stage
+from spatext.data.record import Cells
 from spatext.margins.formulas import FormulaBasis
-from spatext.margins.record import Cells
-from spatext.parameters import REAL, Parameter
-from spatext.progress import stage
 
 #: Cells worked on at once: a jet over more would leave the cache, and multiply the memory.
 BLOCK = 2**15

@@ -6,9 +6,9 @@ from typing import ClassVar
 import numpy as np
 from numpy.polynomial import polynomial
 
-from spatext.derivatives import Jet, Number, value_of
-from spatext.exceptions import DataError
-from spatext.parameters import POSITIVE, Parameter
+from spatext.core.derivatives import Jet, Number, value_of
+from spatext.core.errors import DataError
+from spatext.core.parameters import POSITIVE, Parameter
 
 LOC, SCALE, SHAPE = Parameter("loc"), Parameter("scale", POSITIVE), Parameter("shape")
 

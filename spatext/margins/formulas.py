@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from spatext.arrays import Floats, Ints
-from spatext.exceptions import DataError
-from spatext.margins.record import Cells
-from spatext.threads import limited_blas
+from spatext.core.arrays import Floats, Ints
+from spatext.core.errors import DataError
+from spatext.core.threads import limited_blas
+from spatext.data.record import Cells
 
 _SURVEYED_ROWS = 2**16
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spatext.arrays import Floats, Ints
-from spatext.derivatives import Number
-from spatext.exceptions import DataError
+from spatext.core.arrays import Floats, Ints
+from spatext.core.derivatives import Number
+from spatext.core.errors import DataError
+from spatext.data.record import Cells, Record
 from spatext.margins.design import Block, Design, Rows
-from spatext.margins.record import Cells, Record
 
 
 class Nodes(NamedTuple):

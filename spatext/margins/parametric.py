@@ -6,15 +6,15 @@ from typing import Self
 
 import numpy as np
 
-from spatext.arrays import Floats, Ints
-from spatext.derivatives import Number, variables
-from spatext.exceptions import DataError
+from spatext.core.arrays import Floats, Ints
+from spatext.core.derivatives import Number, variables
+from spatext.core.errors import DataError
+from spatext.core.parameters import POSITIVE, Parameter
+from spatext.data.record import Cells, Record
 from spatext.margins.design import Block, Design, Predictor, Rows
 from spatext.margins.families import LOC, SCALE, Family, exponential_scale, rules
 from spatext.margins.formulas import Covariates, FormulaBasis
 from spatext.margins.frechet import Margins, Nodes, log_z_at
-from spatext.margins.record import Cells, Record
-from spatext.parameters import POSITIVE, Parameter
 
 #: The likelihood has no maximum below a shape of -1.
 LOWEST_SHAPE = -0.9

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from spatext.core.errors import DataError
 from spatext.data import is_precipitation
-from spatext.exceptions import DataError
+from spatext.fitting.sample import Sample
 from spatext.margins.families import Family, rules
-from spatext.models.sample import Sample
 from spatext.processes import Process
 
 KNOWN_SCALES = ("frechet", "gumbel")

@@ -10,21 +10,23 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from spatext.arrays import Floats
-from spatext.data import SpatioTemporalData, Timeline, require_memory
-from spatext.exceptions import DataError
+from spatext.core.arrays import Floats
+from spatext.core.errors import DataError
+from spatext.core.memory import require_memory
+from spatext.data import Timeline
+from spatext.fitting.cov_types import CovarianceChoice
+from spatext.fitting.parametrisation import Parametrisation
+from spatext.fitting.sample import Sample
 from spatext.likelihood.composite import Composite
 from spatext.likelihood.estimate import estimate
 from spatext.likelihood.kinds import Kind
 from spatext.likelihood.maximisers import METHODS
 from spatext.likelihood.terms import Terms
 from spatext.margins.frechet import Margins
-from spatext.models.cov_types import CovarianceChoice
 from spatext.models.inherited import CompositeModel
-from spatext.models.parametrisation import Parametrisation
 from spatext.models.results import PairwiseResults
-from spatext.models.sample import Sample
 from spatext.processes import Process
+from spatext.readers.dataset import SpatioTemporalData
 
 _JOINT_BYTES_A_TERM, _JOINT_BYTES_AN_ENTRY = 100, 100
 

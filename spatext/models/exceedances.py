@@ -5,17 +5,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spatext.arguments import check_flags
-from spatext.data import Geometry, SpatioTemporalData, as_data
+from spatext.core.arguments import check_flags
+from spatext.core.errors import DataError
+from spatext.core.memory import require_room
+from spatext.data import Geometry
 from spatext.data.declustered import is_declustered, refuse_declustered
-from spatext.exceptions import DataError
+from spatext.data.record import Cells, ranks_among
+from spatext.data.thresholds import DEFAULT_THRESHOLD, Quantile, Threshold
+from spatext.fitting.pairs import Cutoff, Weights, refuse_hopeless_pairs
+from spatext.fitting.sample import Sample, screened
 from spatext.likelihood import kinds
 from spatext.likelihood.terms import Terms, uncensored_partners
-from spatext.margins import GeneralizedPareto, Quantile
-from spatext.margins.budget import require_room
+from spatext.margins import GeneralizedPareto
 from spatext.margins.frechet import Margins, known_scale, rank_scale
 from spatext.margins.parametric import ExcessMargins
-from spatext.margins.record import Cells, ranks_among
 from spatext.models.arguments import (
     KNOWN_SCALES,
     check_arguments,
@@ -23,11 +26,9 @@ from spatext.models.arguments import (
     question_known_scale,
 )
 from spatext.models.base import PairwiseModel
-from spatext.models.pairing import Cutoff, Weights, refuse_hopeless_pairs
-from spatext.models.sample import Sample, Threshold, screened
 from spatext.processes import Process
+from spatext.readers.dataset import SpatioTemporalData, as_data
 
-DEFAULT_THRESHOLD = Quantile(0.98)
 _DEFAULT_MARGINS = GeneralizedPareto()
 
 

@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spatext.arguments import check_flags
-from spatext.data import Geometry, SpatioTemporalData, as_data, block_maxima
+from spatext.core.arguments import check_flags
+from spatext.data import Geometry, block_maxima
 from spatext.data.declustered import refuse_declustered
+from spatext.fitting.pairs import Cutoff, Weights, refuse_hopeless_pairs
+from spatext.fitting.sample import screened
 from spatext.likelihood import kinds
 from spatext.likelihood.terms import Terms
 from spatext.margins import GEV
@@ -19,9 +21,8 @@ from spatext.models.arguments import (
     question_known_scale,
 )
 from spatext.models.base import PairwiseModel
-from spatext.models.pairing import Cutoff, Weights, refuse_hopeless_pairs
-from spatext.models.sample import screened
 from spatext.processes import Process
+from spatext.readers.dataset import SpatioTemporalData, as_data
 
 _DEFAULT_MARGINS = GEV()
 

@@ -10,7 +10,7 @@ from typing import Any
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from spatext.data.text import printable
+from spatext.core.text import printable
 
 Table = Sequence[Sequence[str]]
 

@@ -11,11 +11,15 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from spatext.exceptions import ConvergenceWarning, DataWarning, warn
+from spatext.core.errors import ConvergenceWarning, DataWarning
+from spatext.core.notes import warn
+from spatext.core.parameters import ALPHA
+from spatext.fitting.convergence import judge
+from spatext.fitting.cov_types import CovarianceChoice
+from spatext.fitting.estimation import quantify
+from spatext.fitting.site_margins import site_margins
 from spatext.likelihood.estimate import Estimate
 from spatext.likelihood.penalty import clic_penalty
-from spatext.models.calibration import quantify
-from spatext.models.cov_types import CovarianceChoice
 from spatext.models.delegates.diagnostics import DiagnosticMethods
 from spatext.models.delegates.inference import InferenceMethods
 from spatext.models.delegates.risk import RiskMethods
@@ -23,16 +27,11 @@ from spatext.models.delegates.saving import SavingMethods
 from spatext.models.facts import Facts, describe
 from spatext.models.inherited import CompositeResults
 from spatext.models.rendering import FitSummary
-from spatext.models.site_margins import site_margins
-from spatext.models.status import judge
 from spatext.models.summary import summarise
-from spatext.parameters import Domain, Parameter
 from spatext.processes import Process
 
 if TYPE_CHECKING:
     from spatext.models.base import PairwiseModel
-
-ALPHA = Parameter("alpha", Domain(0.0, 1.0))
 
 
 class PairwiseResults(

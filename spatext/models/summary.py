@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spatext.exceptions import DataError
-from spatext.models.bootstrap import failed_refits
+from spatext.core.errors import DataError
+from spatext.core.text import number
+from spatext.fitting.bootstrap import failed_refits
 from spatext.models.rendering import FitSummary
 
 if TYPE_CHECKING:
@@ -48,15 +49,6 @@ def summarise(
         key + _margin_lines(res) + _process_lines(res),
         _notes(res),
     )
-
-
-def number(value: float, digits: int = 4) -> str:
-    """A number to a few significant digits, whatever its units."""
-    if not math.isfinite(value) or value == 0:
-        return f"{value:g}"
-    if 1e-4 <= abs(value) < 1e9:
-        return f"{value:.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
-    return f"{value:.{digits - 1}e}"
 
 
 def _header(res: PairwiseResults, variable: str) -> list[list[str]]:

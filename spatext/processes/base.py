@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from spatext.arrays import Floats
-from spatext.data.memory import require_memory
-from spatext.derivatives import Number
-from spatext.exceptions import DataError
-from spatext.parameters import Domain, Parameter
-from spatext.processes.charts import Chart
+from spatext.core.arrays import Floats
+from spatext.core.derivatives import Number
+from spatext.core.errors import DataError
+from spatext.core.memory import require_memory
+from spatext.core.parameters import Domain, Parameter
 from spatext.processes.laws.base import PairLaw
 from spatext.processes.metric import LOG_ZERO, Lags, Metric
 from spatext.processes.simulation.functions import ExtremalFunctions
 from spatext.processes.simulation.series import simulate_series
+from spatext.processes.transforms import Transform
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -235,8 +235,8 @@ class Process(ABC):
     def _extremal_functions(self, positions: Floats) -> ExtremalFunctions:
         """The law of the extremal functions at sites on a plane."""
 
-    def _joint_charts(self, typical_lag: float) -> list[Chart]:
-        """Charts for the free parameters that cannot be searched for one by one."""
+    def _joint_transforms(self, typical_lag: float) -> list[Transform]:
+        """Transforms for the free parameters that cannot be searched for one by one."""
         return []
 
     def _implied_values(self) -> dict[str, Number]:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spatext.arrays import Floats
-from spatext.derivatives import Number
-from spatext.parameters import Domain, Parameter
+from spatext.core.arrays import Floats
+from spatext.core.derivatives import Number
+from spatext.core.parameters import Domain, Parameter
 from spatext.processes.laws.husler_reiss import HuslerReissLaw
 from spatext.processes.ranged import RANGE, SMOOTH, RangedProcess
 from spatext.processes.simulation.functions import ExtremalFunctions, LogGaussianFunctions

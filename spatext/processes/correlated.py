@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from spatext.arrays import Floats
-from spatext.derivatives import Number, value_of, with_value
-from spatext.exceptions import DataError
-from spatext.parameters import Domain, Parameter
+from spatext.core.arrays import Floats
+from spatext.core.derivatives import Number, value_of, with_value
+from spatext.core.errors import DataError
+from spatext.core.parameters import Domain, Parameter
 from spatext.processes.correlations import CORRELATIONS
 from spatext.processes.metric import LOG_ZERO
 from spatext.processes.ranged import RANGE, RangedProcess

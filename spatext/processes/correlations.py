@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import digamma, gammaln, zeta
 
-from spatext.arrays import Floats
-from spatext.derivatives import Jet, Number, compose, value_of
-from spatext.parameters import POSITIVE, Parameter
+from spatext.core.arrays import Floats
+from spatext.core.derivatives import Jet, Number, compose, value_of
+from spatext.core.parameters import POSITIVE, Parameter
 from spatext.processes.metric import LOG_ZERO
 from spatext.processes.ranged import SMOOTH
 

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from spatext.arrays import Floats
-from spatext.derivatives import Number
-from spatext.parameters import POSITIVE, Parameter
+from spatext.core.arrays import Floats
+from spatext.core.derivatives import Number
+from spatext.core.parameters import POSITIVE, Parameter
 from spatext.processes.correlated import CorrelatedProcess
 from spatext.processes.laws.extremal_t import ExtremalTLaw
 from spatext.processes.simulation.functions import ExtremalFunctions, StudentFunctions

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from spatext.arrays import Floats
-from spatext.derivatives import Number
+from spatext.core.arrays import Floats
+from spatext.core.derivatives import Number
 
 #: Stands for log 0: its powers vanish as they should, and derivatives times it stay finite.
 LOG_ZERO = -1e30

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from spatext.derivatives import Jet, Number, compose, value_of, with_value
-from spatext.exceptions import DataError
-from spatext.parameters import POSITIVE, Domain, Parameter
+from spatext.core.derivatives import Jet, Number, compose, value_of, with_value
+from spatext.core.errors import DataError
+from spatext.core.parameters import POSITIVE, Domain, Parameter
 from spatext.processes.base import Process
-from spatext.processes.charts import Chart, ScalarChart
 from spatext.processes.metric import Metric
+from spatext.processes.transforms import ScalarTransform, Transform
 
 RANGE = Parameter(
     "range",
@@ -66,18 +66,18 @@ class RangedProcess(Process):
         matrix = 1 + extra * sin * sin, 1 + extra * cos * cos, -extra * sin * cos
         return Metric(np.log(values["range"]), matrix)
 
-    def _joint_charts(self, typical_lag: float) -> list[Chart]:
+    def _joint_transforms(self, typical_lag: float) -> list[Transform]:
         if not self.anisotropic or self.angle is not None:
             return []
         if self.range is None and self.ratio is None:
-            return [_EllipseChart(typical_lag)]
-        return [_AngleChart()]
+            return [_EllipseTransform(typical_lag)]
+        return [_AngleTransform()]
 
     def _implied_values(self) -> dict[str, Number]:
         return {} if self.anisotropic else {"angle": 0.0, "ratio": 1.0}
 
 
-class _AngleChart(Chart):
+class _AngleTransform(Transform):
     """The angle in radians, free to wind."""
 
     names = ("angle",)
@@ -91,7 +91,7 @@ class _AngleChart(Chart):
         return [math.radians(values["angle"])]
 
 
-class _EllipseChart(Chart):
+class _EllipseTransform(Transform):
     """Range, angle and ratio together, in coordinates that are smooth through isotropy.
 
     The first is the log of the geometric mean of the two axes' ranges. The others are
@@ -101,7 +101,7 @@ class _EllipseChart(Chart):
     names = ("range", "angle", "ratio")
 
     def __init__(self, typical_lag: float) -> None:
-        self._mean_range = ScalarChart(RANGE, typical_lag)
+        self._mean_range = ScalarTransform(RANGE, typical_lag)
         self._log_unit = math.log(typical_lag)
         widest = _RATIO.limits[1] / 2
         self.lower = (*self._mean_range.lower, -widest, -widest)

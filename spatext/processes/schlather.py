@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from spatext.arrays import Floats
-from spatext.derivatives import Number
-from spatext.parameters import Parameter
+from spatext.core.arrays import Floats
+from spatext.core.derivatives import Number
+from spatext.core.parameters import Parameter
 from spatext.processes.correlated import CorrelatedProcess
 from spatext.processes.extremal_t import ExtremalT
 from spatext.processes.laws.schlather import SchlatherLaw

@@ -7,12 +7,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from spatext.arrays import Floats
-from spatext.derivatives import Number, as_jet, variables
+from spatext.core.arrays import Floats
+from spatext.core.derivatives import Number, as_jet, variables
 from spatext.processes.base import Process
-from spatext.processes.charts import Chart, ScalarChart
 from spatext.processes.metric import LOG_ZERO, Lags
 from spatext.processes.starts import bin_pairs, find_starts
+from spatext.processes.transforms import ScalarTransform, Transform
 
 #: One number for each free parameter.
 Point: TypeAlias = Sequence[Number] | Floats
@@ -51,14 +51,18 @@ class SearchSpace:
 
         logs = self._lags.log_lengths[self._lags.log_lengths > LOG_ZERO]
         typical_lag = float(np.exp(logs.mean())) if logs.size else 1.0
-        charts: list[Chart] = process._joint_charts(typical_lag)
-        alone = set(self.names).difference(*(chart.names for chart in charts))
-        charts += [ScalarChart(p, typical_lag) for p in process.parameters if p.name in alone]
-        self._charts = [(chart, [self.names.index(n) for n in chart.names]) for chart in charts]
+        transforms: list[Transform] = process._joint_transforms(typical_lag)
+        alone = set(self.names).difference(*(transform.names for transform in transforms))
+        transforms += [
+            ScalarTransform(p, typical_lag) for p in process.parameters if p.name in alone
+        ]
+        self._transforms = [
+            (transform, [self.names.index(n) for n in transform.names]) for transform in transforms
+        ]
 
         self.lower, self.upper = np.empty(len(self.names)), np.empty(len(self.names))
-        for chart, own in self._charts:
-            self.lower[own], self.upper[own] = chart.lower, chart.upper
+        for transform, own in self._transforms:
+            self.lower[own], self.upper[own] = transform.lower, transform.upper
 
     def __repr__(self) -> str:
         return f"<SearchSpace of {self.process!r}: {', '.join(self.names) or 'nothing free'}>"
@@ -66,8 +70,8 @@ class SearchSpace:
     def values(self, u: Point) -> dict[str, Number]:
         """All parameters, fixed ones included, at coordinates that are floats or jets."""
         values: dict[str, Number] = dict(self._fixed)
-        for chart, own in self._charts:
-            values |= chart.values([u[k] for k in own])
+        for transform, own in self._transforms:
+            values |= transform.values([u[k] for k in own])
         return {name: float(x) if isinstance(x, float) else x for name, x in values.items()}
 
     def jacobian(self, u: Floats) -> Floats:
@@ -84,15 +88,15 @@ class SearchSpace:
         """The coordinates of the free parameters' `values`, moved into the box if beyond it."""
         checked = self.process.replace(**{name: values[name] for name in self.names})
         u = np.empty(len(self.names))
-        for chart, own in self._charts:
-            u[own] = chart.coordinates(checked._filled_values())
+        for transform, own in self._transforms:
+            u[own] = transform.coordinates(checked._filled_values())
         return np.clip(u, self.lower, self.upper)
 
     def describe_bounds(self, u: Point) -> dict[str, str]:
         """A message for each parameter that sits on a bound of its domain or of the search."""
         found: dict[str, str] = {}
-        for chart, own in self._charts:
-            found |= chart.describe_bounds([u[k] for k in own])
+        for transform, own in self._transforms:
+            found |= transform.describe_bounds([u[k] for k in own])
         return {name: found[name] for name in self.names if name in found}
 
     def starts(self, theta: Floats, weights: Floats) -> list[Floats]:
@@ -123,17 +127,17 @@ class SearchSpace:
         """The log lengths of `lags`, and the parameters that the link needs beside them."""
         values: dict[str, Number] = dict(self._fixed)
         metric = None
-        for chart, own in self._charts:
+        for transform, own in self._transforms:
             part = [u[k] for k in own]
-            if (found := chart.metric(part)) is None:
-                values |= chart.values(part)
+            if (found := transform.metric(part)) is None:
+                values |= transform.values(part)
             metric = found or metric
         return (metric or self.process._metric(values)).log_lengths(lags), values
 
     def _guesses(self) -> Floats:
-        """Every combination of the charts' guesses, the most ordinary first."""
-        choices = np.indices([len(chart.guesses) for chart, _ in self._charts])
+        """Every combination of the transforms' guesses, the most ordinary first."""
+        choices = np.indices([len(transform.guesses) for transform, _ in self._transforms])
         guesses = np.empty((choices[0].size, len(self.names)))
-        for (chart, own), choice in zip(self._charts, choices, strict=True):
-            guesses[:, own] = np.asarray(chart.guesses)[choice.ravel()]
+        for (transform, own), choice in zip(self._transforms, choices, strict=True):
+            guesses[:, own] = np.asarray(transform.guesses)[choice.ravel()]
         return guesses

@@ -9,18 +9,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from spatext.arrays import Floats
-from spatext.derivatives import Number
-from spatext.exceptions import DataError
-from spatext.parameters import POSITIVE, Parameter
+from spatext.core.arrays import Floats
+from spatext.core.derivatives import Number
+from spatext.core.errors import DataError
+from spatext.core.parameters import POSITIVE, Parameter
 from spatext.processes.base import Process
 from spatext.processes.brown_resnick import BrownResnick
-from spatext.processes.charts import Chart
 from spatext.processes.laws.husler_reiss import HuslerReissLaw
 from spatext.processes.metric import Metric
 from spatext.processes.simulation.functions import ExtremalFunctions, LogGaussianFunctions
 from spatext.processes.simulation.gaussian import GaussianField
 from spatext.processes.special_cases import special_case
+from spatext.processes.transforms import Transform
 
 _LIMITS = (1e-16, 1e16)
 _GUESSES = (1.0, 1e-6, 1e-4, 1e-3, 0.01, 0.04, 0.12, 0.35, 3.0, 10.0, 50.0, 500.0)
@@ -92,10 +92,10 @@ class Smith(Process):
     def _link(self, log_length: Number, values: Mapping[str, Number]) -> tuple[Number, ...]:
         return (np.exp(log_length),)
 
-    def _joint_charts(self, typical_lag: float) -> list[Chart]:
+    def _joint_transforms(self, typical_lag: float) -> list[Transform]:
         if self.isotropic or None not in self.values.values():
             return []
-        return [_CovarianceChart(self.values, typical_lag)]
+        return [_CovarianceTransform(self.values, typical_lag)]
 
     def _extremal_functions(self, positions: Floats) -> ExtremalFunctions:
         # The log of a ratio of normal densities is linear in the storm's random centre.
@@ -131,7 +131,7 @@ def _as_smith(values: dict[str, float]) -> dict[str, float]:
     }
 
 
-class _CovarianceChart(Chart):
+class _CovarianceTransform(Transform):
     """The free entries of Σ, such that it is always positive definite.
 
     A variance is the log of its excess over the least that the entries before it allow, and

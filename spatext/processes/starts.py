@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spatext.arrays import Floats
+from spatext.core.arrays import Floats
 from spatext.processes.metric import LOG_ZERO, Lags
 
 _MOST_PAIRS = 100_000

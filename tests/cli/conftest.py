@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import pytest
 
-from spatext.analysis.demo import simulate_rainfall
 from spatext.cli import main
+from spatext.workflows.demo import simulate_rainfall
 
 
 @dataclass

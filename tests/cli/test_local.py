@@ -2,8 +2,8 @@ import pytest
 import xarray as xr
 
 import spatext as sx
-from spatext import parallel
-from tests.analysis.local.domains import PROCESS, strip
+from spatext.core import parallel
+from tests.workflows.local.domains import PROCESS, strip
 
 LOCAL = "fit strip.nc --local 25 --fix smooth=1"
 

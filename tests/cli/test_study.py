@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 from spatext import DataError
-from spatext.analysis.study.design import StudyDesign
 from spatext.cli import study
+from spatext.workflows.study.design import StudyDesign
 
 
 def run(folder, *flags):
@@ -16,7 +16,7 @@ def run(folder, *flags):
 
 @pytest.fixture(autouse=True)
 def coarse_field(monkeypatch):
-    monkeypatch.setattr("spatext.output.plots.study._PIXELS", 10)
+    monkeypatch.setattr("spatext.workflows.study.figures._PIXELS", 10)
 
 
 def test_the_paper_run_prints_tables_and_saves_figures(tmp_path, capsys):

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from spatext.data import SpatioTemporalData, Timeline, block_maxima, open_data
-from spatext.exceptions import DataError, DataWarning
+from spatext.core.errors import DataError, DataWarning
+from spatext.data import Timeline, block_maxima
+from spatext.readers.dataset import SpatioTemporalData
+from spatext.readers.opening import open_data
 from tests.data.samples import dates, stations
 
 

@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import pdist, squareform
 
+from spatext.core.errors import DataError
 from spatext.data import Geometry
-from spatext.exceptions import DataError
 
 SPHERE = pyproj.Geod(a=6371008.8, f=0)
 

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from spatext.data import SpatioTemporalData, is_precipitation, open_data
-from spatext.exceptions import DataError, DataWarning
+from spatext.core.errors import DataError, DataWarning
+from spatext.data import is_precipitation
+from spatext.readers.dataset import SpatioTemporalData
+from spatext.readers.opening import open_data
 from tests.data.samples import dates, stations
 
 # What one of each unit is in mm, on steps of three hours.

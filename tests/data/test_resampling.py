@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from spatext.data import SpatioTemporalData, Timeline, open_data
-from spatext.exceptions import DataError, DataWarning
+from spatext.core.errors import DataError, DataWarning
+from spatext.data import Timeline
+from spatext.readers.dataset import SpatioTemporalData
+from spatext.readers.opening import open_data
 from tests.data.samples import dates, stations
 
 

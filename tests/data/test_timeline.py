@@ -4,9 +4,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from spatext.data import SpatioTemporalData, Timeline, open_data
+from spatext.core.errors import DataError
+from spatext.data import Timeline
 from spatext.data.calendars import Dates, as_times
-from spatext.exceptions import DataError
+from spatext.readers.dataset import SpatioTemporalData
+from spatext.readers.opening import open_data
 from tests.data.samples import dates, stations
 
 CALENDARS = ["standard", "proleptic_gregorian", "julian", "noleap", "all_leap", "360_day"]

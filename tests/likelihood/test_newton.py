@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize
 
-from spatext.derivatives import variables
-from spatext.likelihood.curvature import Curvature
+from spatext.core.derivatives import variables
+from spatext.likelihood.information import Information
 from spatext.likelihood.newton import Point, Stop, maximise
 
 
@@ -15,7 +15,7 @@ def climb(function, start, lower=-np.inf, upper=np.inf, maxiter=100):
         jet = function(*variables(list(x)))
         hessian = np.array([[jet.d2(a, b) for b in each] for a in each], dtype=float)
         gradient = np.array([jet.d(a) for a in each], dtype=float)
-        return Point(float(jet.value), gradient, Curvature.dense(-hessian))
+        return Point(float(jet.value), gradient, Information.dense(-hessian))
 
     bounds = (np.broadcast_to(bound, len(start)) for bound in (lower, upper))
     return maximise(objective, np.array(start, dtype=float), *bounds, maxiter)
@@ -77,7 +77,7 @@ def test_the_inverse_by_blocks_is_the_dense_inverse(held_at):
         root = rng.normal(size=(9, 4))
         matrix[np.ix_([*site, *shared], [*site, *shared])] += root.T @ root
     blocks = matrix[own[:, :, None], own[:, None, :]]
-    curvature = Curvature(own, shared, blocks, matrix[own][:, :, shared], matrix[6:, 6:])
+    curvature = Information(own, shared, blocks, matrix[own][:, :, shared], matrix[6:, 6:])
     held = np.isin(np.arange(8), held_at)
     inverse, expected = curvature.invert(held), np.zeros((8, 8))
     expected[np.ix_(~held, ~held)] = np.linalg.inv(matrix[np.ix_(~held, ~held)])

@@ -5,13 +5,14 @@ import pytest
 from numpy.testing import assert_allclose
 
 import spatext as sx
+from spatext.data import observed, record
 from spatext.likelihood import composite, expansion, influence, terms
-from spatext.margins import design, presence, record
+from spatext.margins import design
 from tests.models.cases import LIKELIHOODS, grid, sample, with_gaps
 
 CUTS = {
     "chunks": [(terms, "CHUNK", 97), (composite, "CHUNK", 5)],
-    "groups": [(terms, "_GROUP", 3000), (presence, "_BATCH", 200)],
+    "groups": [(terms, "_GROUP", 3000), (observed, "_BATCH", 200)],
     "rebuilt": [(terms, "_GROUP", 6000), (terms, "_KEPT_TERMS", 0)],
     "slabs": [(record, "_SLAB", 700)],
     "sparse": [(expansion, "_DENSE_COLUMNS", 0)],

@@ -6,11 +6,11 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 from spatext import GEV, DataError, GeneralizedPareto
-from spatext.derivatives import variables
+from spatext.core.derivatives import variables
+from spatext.data.record import Record
 from spatext.margins.families import exponential_scale
 from spatext.margins.formulas import Covariates
 from spatext.margins.parametric import ExcessMargins, MaximaMargins
-from spatext.margins.record import Record
 
 SHAPES = [0.0, 1e-18, -1e-18, 1e-9, 0.0049, 0.0051, -0.0051, 0.3, -0.4]
 VALUES = np.array([[0.5, 3.0], [2.0, np.nan], [4.5, 1.0], [1.5, 0.0]])

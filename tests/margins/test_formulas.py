@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from spatext import DataError
+from spatext.data.record import Cells
 from spatext.margins.formulas import Covariates, FormulaBasis
-from spatext.margins.record import Cells
 
 SITE = {
     "site": np.array(list("abcd")),

@@ -6,7 +6,7 @@ from scipy import stats
 
 import spatext as sx
 from spatext.covariance import Subsample
-from spatext.covariance.events import effective_events, hotelling_tail
+from spatext.covariance.uncertainty import effective_events, hotelling_tail
 from tests.models.cases import text_of
 
 SITES = np.random.default_rng(0).uniform(0, 40, (6, 2))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import gamma, kv
 
-from spatext.derivatives import variables
+from spatext.core.derivatives import variables
 from spatext.processes import Schlather
 from spatext.processes.correlations import CORRELATIONS
 

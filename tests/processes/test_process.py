@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from spatext.exceptions import DataError
+from spatext.core.errors import DataError
 from spatext.processes import BrownResnick, ExtremalT, Schlather, Smith
 
 LAGS = np.array([[10.0, 0.0], [0.0, 25.0], [-30.0, 12.0], [4.0, 3.0]])

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from spatext.derivatives import as_jet, variables
+from spatext.core.derivatives import as_jet, variables
 from spatext.processes import BrownResnick, ExtremalT, Form, Order, Schlather, SearchSpace, Smith
 
 SITES = np.random.default_rng(0).uniform(0, 100, (25, 2))

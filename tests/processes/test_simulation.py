@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from spatext.core.errors import DataError, DataWarning
 from spatext.data.geometry import Geometry
-from spatext.exceptions import DataError, DataWarning
 from spatext.processes import BrownResnick, ExtremalT, Form, Order, Schlather, Smith
 
 SITES = np.random.default_rng(0).uniform(0, 60, (12, 2))

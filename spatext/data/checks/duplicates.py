@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spatext.arrays import Bools, Floats, Ints
-from spatext.data.checks.findings import NAMED, Finding, counted
+from spatext.core.arrays import Bools, Floats, Ints
+from spatext.core.text import counted, listing
+from spatext.data.checks.findings import NAMED, Finding
 from spatext.data.geometry import Geometry
-from spatext.data.text import listing
 
 _BLOCKS = 64
 _PAIRS_AT_ONCE = 4096

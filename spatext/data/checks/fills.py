@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spatext.arrays import Bools, Floats, Ints
-from spatext.data.checks.findings import Finding, about, counted
+from spatext.core.arrays import Bools, Floats, Ints
+from spatext.core.text import counted, listing
+from spatext.data.checks.findings import Finding, about
 from spatext.data.quantity import is_precipitation
-from spatext.data.text import listing
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -7,8 +7,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, overload
 
-from spatext.arrays import Bools, Floats
-from spatext.data.text import listing
+from spatext.core.arrays import Bools, Floats
+from spatext.core.notes import Note
+from spatext.core.text import counted, listing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -107,14 +108,17 @@ class Screening:
     valid_range: tuple[float, float]
     quantiles: Floats | None = None
 
+    @property
+    def notes(self) -> tuple[Note, ...]:  # TRANSITION
+        serious = ("running_totals", "wet_only", "merged_fault")
+        return tuple(
+            Note(f.kind, "serious" if f.kind in serious else "warning", "data", text=f.message)
+            for f in self.findings
+        )
+
     def __repr__(self) -> str:
         kinds = ", ".join(found.kind for found in self.findings) or "no findings"
         return f"<Screening: keeps {self.keep.sum()} of {len(self.keep)} sites; {kinds}>"
-
-
-def counted(number: int, noun: str) -> str:
-    """'1 site' or '1,200 sites'."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def about(kind: str, sites: Iterable[object], template: str, total: int | None = None) -> Finding:

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
-from spatext.arrays import Floats, Ints
-from spatext.data.memory import memory_limit, require_memory
+from spatext.core.arrays import Floats, Ints
+from spatext.core.memory import memory_limit, require_memory
 
 _LEAST_ROOM = 2**20  # values taken in before the smaller ones are thrown out
 

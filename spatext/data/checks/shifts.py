@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spatext.arrays import Bools, Floats, Ints
+from spatext.core.arrays import Bools, Floats, Ints
 from spatext.data.checks.findings import Finding, about
 from spatext.data.checks.slabs import WORD
 from spatext.data.geometry import Geometry

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spatext.arrays import Bools, Floats, Ints
-from spatext.data.memory import memory_limit
-from spatext.progress import stage
-from spatext.threads import computed
+from spatext.core.arrays import Bools, Floats, Ints
+from spatext.core.memory import memory_limit
+from spatext.core.progress import stage
+from spatext.core.threads import computed
 
 if TYPE_CHECKING:
     import xarray as xr

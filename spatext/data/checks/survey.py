@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spatext.arrays import Floats, Ints
+from spatext.core.arrays import Floats, Ints
 from spatext.data.checks import duplicates, shifts
 from spatext.data.checks.fills import Fills
 from spatext.data.checks.findings import DataCheck, Finding, Screening, about

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spatext.arrays import Bools, Floats, Ints
+from spatext.core.arrays import Bools, Floats, Ints
+from spatext.core.threads import one_thread
 from spatext.data.checks.findings import Finding, about
 from spatext.data.checks.slabs import slabs
 from spatext.data.timeline import Timeline
-from spatext.threads import one_thread
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spatext.arrays import Bools, Floats, Ints
+from spatext.core.arrays import Bools, Floats, Ints
 from spatext.data.checks.findings import Finding, about
 from spatext.data.checks.slabs import count_by_site
 from spatext.data.timeline import Timeline

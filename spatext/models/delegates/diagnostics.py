@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from spatext.analysis.diagnostics import Diagnosis, Diagnostics
+    from spatext.diagnostics.diagnosis import Diagnosis, Diagnostics
 
 
 class DiagnosticMethods:
@@ -54,7 +54,7 @@ class DiagnosticMethods:
         -------
         matplotlib.figure.Figure
         """
-        from spatext.output.plots.diagnostics import plot_diagnostics
+        from spatext.drawing.diagnostics import plot_diagnostics
 
         return plot_diagnostics(self)
 
@@ -67,7 +67,7 @@ class DiagnosticMethods:
         -------
         matplotlib.figure.Figure
         """
-        from spatext.output.plots.maps import plot_margins
+        from spatext.drawing.maps import plot_margins
 
         return plot_margins(self)
 
@@ -85,7 +85,7 @@ class DiagnosticMethods:
         -------
         matplotlib.axes.Axes
         """
-        from spatext.output.plots.maps import map_return_level
+        from spatext.drawing.maps import map_return_level
 
         return map_return_level(self, period, ax=ax, **more)
 
@@ -102,7 +102,7 @@ class DiagnosticMethods:
         -------
         matplotlib.axes.Axes
         """
-        from spatext.output.plots.maps import map_dependence
+        from spatext.drawing.maps import map_dependence
 
         return map_dependence(self, site, ax=ax)
 
@@ -121,12 +121,12 @@ class DiagnosticMethods:
         -------
         pathlib.Path
         """
-        from spatext.output.report import write_report
+        from spatext.report import write_report
 
         return write_report(self, path)
 
     @cached_property
     def _diagnostics(self: Any) -> Diagnostics:
-        from spatext.analysis.diagnostics import Diagnostics
+        from spatext.diagnostics.diagnosis import Diagnostics
 
         return Diagnostics(self)

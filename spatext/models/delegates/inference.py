@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, cast
 
 if TYPE_CHECKING:
-    from spatext.analysis.inference import LikelihoodRatioTest, Profile
+    from spatext.inference import LikelihoodRatioTest, Profile
     from spatext.models.results import PairwiseResults
 
 
@@ -48,7 +48,7 @@ class InferenceMethods:
         >>> pvalue < 0.01, df
         (True, 2)
         """
-        from spatext.analysis.inference import likelihood_ratio_test
+        from spatext.inference import likelihood_ratio_test
 
         return likelihood_ratio_test(cast("PairwiseResults", self), restricted)
 
@@ -86,6 +86,6 @@ class InferenceMethods:
         >>> low < 30 < high
         True
         """
-        from spatext.analysis.inference import profile
+        from spatext.inference import profile
 
         return profile(cast("PairwiseResults", self), name, alpha)

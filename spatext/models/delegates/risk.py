@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     import xarray as xr
     from numpy.typing import ArrayLike
 
-    from spatext.analysis.risk.body import Body
-    from spatext.analysis.risk.state import RiskState
+    from spatext.fitting.risk_state import RiskState
+    from spatext.margins.bulk import Body
     from spatext.models.results import PairwiseResults
 
 
@@ -68,7 +68,7 @@ class RiskMethods:
         >>> res.return_level(100, steps_per_year=1).values.round()
         array([9054., 9054., 9054.])
         """
-        from spatext.analysis.risk.answers import return_level
+        from spatext.risk.answers import return_level
 
         return return_level(
             cast("PairwiseResults", self),
@@ -137,7 +137,7 @@ class RiskMethods:
         >>> round(float(answer.conditional), 1), answer.attrs["method"]
         (0.7, 'exact')
         """
-        from spatext.analysis.risk.answers import joint_exceedance
+        from spatext.risk.answers import joint_exceedance
 
         return joint_exceedance(
             cast("PairwiseResults", self),
@@ -192,7 +192,7 @@ class RiskMethods:
             `level_mc_error` are the interval and the Monte Carlo standard error, and likewise for
             the factor.
         """
-        from spatext.analysis.risk.answers import areal_return_level
+        from spatext.risk.answers import areal_return_level
 
         return areal_return_level(
             cast("PairwiseResults", self),
@@ -237,18 +237,18 @@ class RiskMethods:
         xarray.DataArray
             Over (time, site), without dates and ready to fit.
         """
-        from spatext.analysis.risk.answers import simulate
+        from spatext.risk.answers import simulate
 
         return simulate(cast("PairwiseResults", self), n, rng, persistence=persistence, at=at)
 
     @cached_property
     def _risk(self) -> RiskState:
-        from spatext.analysis.risk.building import build_state
+        from spatext.fitting.risk_building import build_state
 
         return build_state(cast("PairwiseResults", self))
 
     @cached_property
     def _body(self) -> Body | None:
-        from spatext.analysis.risk.building import measure_body
+        from spatext.fitting.risk_building import measure_body
 
         return measure_body(cast("PairwiseResults", self))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from pathlib import Path
 
-    from spatext.atomic import PathLike
+    from spatext.core.atomic import PathLike
     from spatext.models.results import PairwiseResults
 
 
@@ -30,7 +30,7 @@ class SavingMethods:
         pathlib.Path
             The file that was written.
         """
-        from spatext.output.saved.writing import save
+        from spatext.storage.writing import save
 
         return save(self, path)
 
@@ -46,6 +46,6 @@ class SavingMethods:
         -------
         PairwiseResults
         """
-        from spatext.output.saved import load
+        from spatext.storage import load
 
         return load(path)

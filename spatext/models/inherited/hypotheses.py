@@ -10,10 +10,10 @@ import numpy as np
 from scipy import special, stats
 from statsmodels.stats.contrast import ContrastResults
 
-from spatext.arrays import Floats
-from spatext.data.text import listing
-from spatext.exceptions import DataError
-from spatext.parameters import REAL, Domain, Parameter
+from spatext.core.arrays import Floats
+from spatext.core.errors import DataError
+from spatext.core.parameters import REAL, Domain, Parameter
+from spatext.core.text import listing
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,15 @@ from typing import Any, NoReturn
 import numpy as np
 from statsmodels.base.model import GenericLikelihoodModel
 
-from spatext.arrays import Floats
-from spatext.derivatives import Number, variables
-from spatext.exceptions import UnavailableError
+from spatext.core.arrays import Floats
+from spatext.core.derivatives import Number, variables
+from spatext.core.errors import UnavailableError
+from spatext.fitting.parametrisation import Parametrisation
 from spatext.likelihood.composite import Composite
 from spatext.likelihood.expansion import Expansion
 from spatext.likelihood.maximisers import fit_margins
 from spatext.likelihood.newton import Maximum
 from spatext.margins.parametric import ParametricMargins
-from spatext.models.parametrisation import Parametrisation
 from spatext.processes import Process, SearchSpace
 from spatext.processes.laws.base import Order
 

@@ -11,18 +11,17 @@ import pandas as pd
 from scipy import special
 from statsmodels.base.model import GenericLikelihoodModelResults, LikelihoodModelResults
 
-from spatext.arrays import Floats, Ints
-from spatext.covariance.events import hotelling_freedom, hotelling_tail
-from spatext.data.text import listing
-from spatext.exceptions import DataError, UnavailableError
+from spatext.core.arrays import Floats, Ints
+from spatext.core.errors import DataError, UnavailableError
+from spatext.core.parameters import Parameter
+from spatext.core.text import listing
+from spatext.covariance.uncertainty import Uncertainty, hotelling_freedom, hotelling_tail
 from spatext.models.inherited.hypotheses import (
     AdjustedTTest,
     AdjustedWaldTest,
     Hypotheses,
     nearest_equivalent,
 )
-from spatext.models.uncertainty import Uncertainty
-from spatext.parameters import Parameter
 
 _REDUNDANT = 1e-14
 

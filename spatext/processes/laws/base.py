@@ -7,8 +7,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from spatext.arrays import Floats
-from spatext.derivatives import Jet, Number, as_jet, variables
+from spatext.core.arrays import Floats
+from spatext.core.derivatives import Jet, Number, as_jet, variables
 from spatext.processes.laws import kernel as kernels
 
 

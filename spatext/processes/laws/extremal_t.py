@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import stdtr
 
-from spatext.arrays import Floats
-from spatext.derivatives import Jet, Number, value_of, with_value
+from spatext.core.arrays import Floats
+from spatext.core.derivatives import Jet, Number, value_of, with_value
 from spatext.processes.laws.base import PairLaw
 from spatext.processes.laws.kernel import Kernel, Slopes, lazy
 from spatext.processes.laws.student import log_student_cdf, log_student_constant, student_tail

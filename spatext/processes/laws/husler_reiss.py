@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import erfcx, log_ndtr, ndtr
 
-from spatext.arrays import Floats
-from spatext.derivatives import Jet, Number
+from spatext.core.arrays import Floats
+from spatext.core.derivatives import Jet, Number
 from spatext.processes.laws.base import PairLaw
 from spatext.processes.laws.kernel import Kernel, Slopes, lazy, link_jet
 

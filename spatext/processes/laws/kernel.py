@@ -16,8 +16,8 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from spatext.arrays import Bools, Floats
-from spatext.derivatives import Jet
+from spatext.core.arrays import Bools, Floats
+from spatext.core.derivatives import Jet
 
 #: Below this a piece, or a product in its derivatives, may have underflowed.
 TINY = 1e-250

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spatext.arrays import Floats
-from spatext.derivatives import Jet, Number
+from spatext.core.arrays import Floats
+from spatext.core.derivatives import Jet, Number
 from spatext.processes.laws.base import PairLaw
 from spatext.processes.laws.extremal_t import ExtremalTLaw
 from spatext.processes.laws.kernel import Kernel, Slopes, lazy, link_jet

@@ -19,8 +19,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.special import digamma, poch, zeta
 
-from spatext.arrays import Floats
-from spatext.derivatives import Jet, Number, compose, value_of
+from spatext.core.arrays import Floats
+from spatext.core.derivatives import Jet, Number, compose, value_of
 
 _NODES = 24
 _NEGLIGIBLE = 1e-14

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from spatext.arrays import Floats
+from spatext.core.arrays import Floats
 from spatext.processes.simulation.gaussian import GaussianField
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from spatext.arrays import Floats, Ints
+from spatext.core.arrays import Floats, Ints
 
 _LEAST_BATCH = 128
 _GOLDEN_RATIO = (1 + 5**0.5) / 2

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from spatext.arrays import Floats, Ints
+from spatext.core.arrays import Floats, Ints
 from spatext.processes.simulation.functions import ExtremalFunctions
 from spatext.processes.simulation.gaussian import tie_breakers
 

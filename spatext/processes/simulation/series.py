@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spatext.arguments import check_flags, generator, is_whole
-from spatext.arrays import Floats
+from spatext.core.arguments import check_flags, generator, is_whole
+from spatext.core.arrays import Floats
+from spatext.core.errors import DataError
+from spatext.core.memory import require_memory
+from spatext.core.notes import warn
+from spatext.core.parameters import Domain, Parameter
 from spatext.data.geometry import Geometry
-from spatext.data.memory import require_memory
-from spatext.exceptions import DataError, warn
-from spatext.parameters import Domain, Parameter
 from spatext.processes.simulation.functions import ExtremalFunctions
 from spatext.processes.simulation.maxima import draw_log_maxima
 

@@ -85,7 +85,7 @@ def test_trentino_has_two_shifted_gauges(real_data, months):
     assert "one step later" in finding.message
 
 
-@pytest.mark.filterwarnings("ignore::spatext.exceptions.DataWarning")
+@pytest.mark.filterwarnings("ignore::spatext.core.errors.DataWarning")
 @pytest.mark.parametrize(
     ("name", "expected"),
     {

@@ -4,7 +4,7 @@ from scipy import stats
 from scipy.integrate import quad
 from scipy.special import gammaln
 
-from spatext.derivatives import variables
+from spatext.core.derivatives import variables
 from spatext.processes.laws.student import log_student_cdf
 
 DEGREES = [1.05, 2.0, 5.4, 26.0, 501.0]

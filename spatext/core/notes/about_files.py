@@ -1,0 +1,1 @@
+"""Notes on reading: what was dropped, converted or assumed."""

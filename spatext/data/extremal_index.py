@@ -1,0 +1,166 @@
+"""How extremes cluster in time: the extremal index, by the intervals estimator."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from spatext.core.arrays import Bools, Floats, Ints, column_batches
+from spatext.data import Timeline
+from spatext.data.record import Record
+from spatext.data.thresholds import FEWEST_EXTREMES
+
+WET_SEASON = (
+    "Exceedances come in spells far longer than a storm, as in a wet season or under a strong "
+    "trend. These pass for long storms, so the extremal index and the return levels may be too "
+    "low. Keep only the wet season, or use a dated record of several years. In an answer, "
+    "extremal_index=1 gives the highest levels."
+)
+#: No lull within a storm is taken to outlast both this share of the mean wait and so many days.
+_LULL_SHARE, _LULL_DAYS = 0.1, 3.0
+#: Spells count if they lower the index by this factor at this share of the sites.
+_SPELL_FACTOR, _SPELL_SITES = 0.8, 0.25
+#: And by so many standard errors: over the whole region, or at each of those sites alone.
+_REGION_ERRORS, _SITE_ERRORS = 1.65, 3.5
+
+
+class Clustering(NamedTuple):
+    """The sites' extremal indices, which are NaN where exceedances are too few."""
+
+    indices: Floats
+    #: (steps, sites): the influence values of their logarithms.
+    influence: sparse.csc_array
+    #: Whether `WET_SEASON` applies.
+    in_spells: bool
+
+
+def intervals_estimate(
+    record: Record, timeline: Timeline | None = None, trend: Callable[[Ints], Floats] | None = None
+) -> Clustering:
+    """Each site's index, from the waits between its exceedances.
+
+    `trend` gives some sites' (sites, steps) relative exceedance rates, where a model has them.
+    """
+    cells, n_sites = record.cells, record.n_sites
+    closing = np.flatnonzero(cells.site[1:] == cells.site[:-1]) + 1
+    site = cells.site[closing]
+    quiet, squares = _waits(record, timeline, trend)[:, closing - 1]
+    # At an even pace this is the published ``quiet * (quiet - 1)``.
+    bend = quiet**2 - squares
+    count, first, second = (np.bincount(site, x, n_sites) for x in (None, quiet, bend))
+    enough = record.n_counted >= FEWEST_EXTREMES
+    # With no interval above two steps, the estimator's other form is at least 16/9.
+    regular = enough & (second > 0)
+    index = np.where(enough, 1.0, np.nan)
+    index[regular] = np.minimum(1, 2 * first[regular] ** 2 / (count * second)[regular])
+    in_spells = _in_spells(record, index, *_index_between_storms(record, timeline, site, quiet))
+
+    used = regular[site]
+    site = site[used]
+    values = 2 * quiet[used] / first[site] - bend[used] / second[site] - 1 / count[site]
+    entries = values.astype(np.float32), (cells.step[closing[used]], site)
+    return Clustering(index, sparse.csc_array(entries, shape=(record.n_steps, n_sites)), in_spells)
+
+
+def _in_spells(record: Record, index: Floats, between: Floats, n_waits: Floats) -> bool:
+    """Whether both indices are low, and the one `between` storms lower than chance explains."""
+    known = ~np.isnan(index)
+    low = np.maximum(index, between)[known] < _SPELL_FACTOR
+    if not known.any() or low.mean() < _SPELL_SITES:
+        return False
+    shortfall = _shortfall(between[known], n_waits[known])
+    return bool(
+        shortfall.mean() > _REGION_ERRORS * np.sqrt(_shared_storms(record, known))
+        or np.mean(low & (shortfall > _SITE_ERRORS)) >= _SPELL_SITES
+    )
+
+
+def _shortfall(between: Floats, n_waits: Floats) -> Floats:
+    """How many standard errors the index lies below that of so many exponential waits.
+
+    Their ``1 / index`` has the mean ``n / (n + 1)``, and is taken as lognormal.
+    """
+    n = np.maximum(n_waits, 2)
+    error = np.sqrt((n - 1) / ((n + 2) * (n + 3)))
+    return np.where(n_waits > 1, np.log((n + 1) / (n * between)) / error + error / 2, 0.0)
+
+
+def _shared_storms(record: Record, chosen: Bools) -> float:
+    """About the mean correlation of some sites' exceedances: one over their effective number."""
+    weights = chosen / np.sqrt(np.maximum(record.n_counted, 1)) / chosen.sum()
+    by_step = np.bincount(record.cells.step, weights[record.cells.site])
+    return float(by_step @ by_step)
+
+
+def _index_between_storms(
+    record: Record, timeline: Timeline | None, site: Ints, waits: Floats
+) -> tuple[Floats, Floats]:
+    """Each site's estimate from the part of each wait that outlasts any lull within a storm.
+
+    Storms that come at an even pace leave exponential waits, which give 1 however long the storms
+    are. What is lacking of 1 comes from a pace that varies in a way that the clock has missed.
+    The second array is the number of such waits.
+    """
+    lull = _LULL_SHARE * record.n_observed / np.maximum(record.n_counted, 1)
+    if timeline and timeline.step_days:
+        lull = np.maximum(lull, _LULL_DAYS / timeline.step_days)
+    beyond = np.maximum(waits - lull[site], 0)
+    count, first, second = (
+        np.bincount(site, x, record.n_sites) for x in (beyond > 0, beyond, beyond**2)
+    )
+    index = np.ones(record.n_sites)
+    np.divide(2 * first**2, count * second, out=index, where=count > 0)
+    return index, count.astype(float)
+
+
+def _waits(
+    record: Record, timeline: Timeline | None, trend: Callable[[Ints], Floats] | None
+) -> Floats:
+    """(2, exceedances): the sums of the pace, and of its square, over the quiet steps after each.
+
+    The pace is a step's relative exceedance rate, and zero where the site did not observe it.
+    Dropping the intervals that meet a gap would keep only the short ones, since a season is hardly
+    longer than the wait for a storm.
+    """
+    cells, n_steps = record.cells, record.n_steps
+    months = timeline.dates.months if timeline and timeline.dates else np.zeros(n_steps, dtype=int)
+    _, starts, month = np.unique(months, return_index=True, return_inverse=True)
+    waits, ends = np.empty((2, len(cells))), np.r_[0, np.cumsum(record.n_counted)]
+    for sites in column_batches(np.arange(record.n_sites), n_steps):
+        own = slice(ends[sites[0]], ends[sites[-1] + 1])
+        row, step = cells.site[own] - sites[0], cells.step[own]
+        pace = record.observed_mask.observed(sites) * (trend(sites) if trend else 1.0)
+        exposure = np.add.reduceat(pace, starts, axis=1)
+        counts = np.bincount(row * len(starts) + month[step], minlength=exposure.size)
+        seasons = _seasons(counts.reshape(exposure.shape), exposure, months[starts] % 12)
+        pace *= seasons.take(months % 12, axis=1)
+        pace[row, step] = 0.0
+        waits[:, own] = [np.add.reduceat(x.ravel(), row * n_steps + step) for x in (pace, pace**2)]
+    return waits
+
+
+def _seasons(counts: Ints, exposure: Floats, month: Ints) -> Floats:
+    """(sites, 12): relative rates by calendar month, from (sites, months of the record) tables.
+
+    In a short record a few storms look like a season. So the rates shrink toward 1 by the share of
+    their spread that the scatter between years explains. They stay at 1 if that is half or more,
+    and in a record of one year.
+    """
+
+    def ratio(above: Any, below: Any) -> Floats:
+        return np.asarray(above / np.where(below > 0, below, np.inf))
+
+    def pearson(found: Any, expected: Floats) -> Floats:
+        return np.asarray(ratio((found - expected) ** 2, expected).sum(axis=1))
+
+    calendar = np.eye(12)[month]
+    totals, steps, years = counts @ calendar, exposure @ calendar, (exposure > 0) @ calendar
+    rates, mean = ratio(totals, steps), ratio(totals.sum(axis=1), steps.sum(axis=1))[:, None]
+    spread = ratio(pearson(totals, mean * steps), (years > 0).sum(axis=1) - 1)
+    repeats = ((years - 1) * (totals > 0)).sum(axis=1)
+    scatter = np.maximum(ratio(pearson(counts, rates[:, month] * exposure), repeats), 1.0)
+    trust = np.where((repeats > 0) & (spread > 2 * scatter), 1 - ratio(scatter, spread), 0.0)
+    return np.asarray(1 + trust[:, None] * (ratio(rates, mean) - 1))

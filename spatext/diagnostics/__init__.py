@@ -1,0 +1,1 @@
+"""Whether a fit describes its data: the comparisons, their tests, and the findings in words."""

@@ -1,0 +1,128 @@
+"""The two estimators of a pair's extremal coefficient, and each step's influence on their means.
+
+Both rank a pair's values among the steps that the two sites share, so that records of different
+periods compare like with like. The influence values allow for the ranking.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spatext.core.arrays import Floats, Ints
+from spatext.diagnostics.order_statistics import OrderStatistics, Ranked
+
+#: The fewest exceedances at each site, or shared maxima, from which a coefficient is estimated.
+FEWEST_SHARED = 5
+# With ties, or dry steps, a site may have fewer exceedances than the level asks for.
+_LEAST_FILLED = 0.7
+_BATCH = 2**20
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Each pair's coefficient, and the sums from which the means of groups of pairs follow."""
+
+    #: NaN where the pair has too few values.
+    theta: Floats
+    #: The pair's shared steps; 0 where it has too few values.
+    weight: Floats
+    #: (steps, groups): each step's influence on the sum of ``weight * theta``.
+    influence: Floats
+
+
+def from_exceedances(
+    tails: OrderStatistics, i: Ints, j: Ints, shares: Sequence[float], group: Ints, n_groups: int
+) -> list[Estimates]:
+    """``log P(neither exceeds) / log P(one does not)``, at each share of exceeding steps.
+
+    For a max-stable pair this is the extremal coefficient at every level.
+    """
+    n = tails.observed_mask.overlap(i, j).astype(float)
+    thetas = np.full((len(shares), len(i)), np.nan)
+    drifts = np.zeros((len(shares), len(i)))
+    sums = np.zeros((len(shares), tails.n_steps * n_groups))
+    for part, one, other in _batches(tails, i, j):
+        partner = _at_steps(one, other, other.last, tails.n_steps)
+        for theta, drift, total, share in zip(thetas, drifts, sums, shares, strict=True):
+            wanted = np.rint(share * n[part])
+            exceed = [side.shared & (side.last <= wanted[:, None]) for side in (one, other)]
+            exceed.append(exceed[0] & (partner > 0) & (partner <= wanted[:, None]))
+            first, second, both = (each.sum(axis=1) for each in exceed)
+            either = first + second - both
+            usable = (wanted >= FEWEST_SHARED) & (either < n[part])
+            usable &= np.minimum(first, second) >= _LEAST_FILLED * wanted
+            with np.errstate(all="ignore"):
+                first, second, either = first / n[part], second / n[part], either / n[part]
+                scale = np.where(usable, -(np.log1p(-first) + np.log1p(-second)) / 2, np.nan)
+                theta[part] = -np.log1p(-either) / scale
+                joint = 1 / ((1 - either) * scale)
+                own = [theta[part] / (2 * (1 - rate) * scale) for rate in (first, second)]
+            drift[part] = np.nan_to_num(joint * either - own[0] * first - own[1] * second)
+            effects = np.nan_to_num([joint - own[0], joint - own[1], -joint])
+            for side, mask, effect in zip((one, other, one), exceed, effects, strict=True):
+                row, column = np.nonzero(mask)
+                place = side.step[row, column].astype(np.int64) * n_groups + group[part][row]
+                np.add.at(total, place, effect[row])
+    series = sums.reshape(len(shares), tails.n_steps, n_groups)
+    for g in np.unique(group):
+        members = group == g
+        series[..., g] -= tails.observed_mask.sum_by_step(
+            i[members], j[members], drifts.T[members]
+        ).T
+    return [
+        Estimates(theta, np.where(np.isnan(theta), 0.0, n), influence)
+        for theta, influence in zip(thetas, series, strict=True)
+    ]
+
+
+def from_maxima(tails: OrderStatistics, i: Ints, j: Ints, group: Ints, n_groups: int) -> Estimates:
+    """The F-madogram of Cooley, Naveau and Poncet (2006). `tails` must hold every value.
+
+    Ranks are divided by n. With n + 1, independent sites would give about ``2 - 1.5 / n``.
+    """
+    n = tails.observed_mask.overlap(i, j).astype(float)
+    theta, total = np.full(len(i), np.nan), np.zeros(tails.n_steps * n_groups)
+    for part, one, other in _batches(tails, i, j):
+        count = np.maximum(n[part], 1)[:, None]
+        ranks = (one.first + one.last) / 2
+        partner = _at_steps(one, other, (other.first + other.last) / 2, tails.n_steps)
+        u, v = (np.where(one.shared, 1 - (rank - 0.5) / count, 0.0) for rank in (ranks, partner))
+        madogram = np.abs(u - v).sum(axis=1, keepdims=True) / (2 * count)
+        found = (1 + 2 * madogram) / (1 - 2 * madogram)
+        effect = (np.abs(u - v) + u - u**found + v - v**found) / 2 * (1 + found) ** 2
+        effect -= effect.sum(axis=1, keepdims=True) / count
+        # A site whose values all tie has no ranks.
+        varied = [(side.shared & (side.first > 1)).any(axis=1) for side in (one, other)]
+        usable = (n[part] >= FEWEST_SHARED) & varied[0] & varied[1]
+        theta[part] = np.where(usable, found[:, 0], np.nan)
+        row, column = np.nonzero(one.shared & usable[:, None])
+        place = one.step[row, column].astype(np.int64) * n_groups + group[part][row]
+        np.add.at(total, place, effect[row, column])
+    return Estimates(theta, np.where(np.isnan(theta), 0.0, n), total.reshape(-1, n_groups))
+
+
+def at_level(
+    tails: OrderStatistics, i: Ints, j: Ints, share: float | None, group: Ints, n_groups: int
+) -> Estimates:
+    """By exceedances at one level, or by the madogram where `share` is None."""
+    if share is None:
+        return from_maxima(tails, i, j, group, n_groups)
+    return from_exceedances(tails, i, j, [share], group, n_groups)[0]
+
+
+def _batches(tails: OrderStatistics, i: Ints, j: Ints) -> Iterator[tuple[slice, Ranked, Ranked]]:
+    size = max(1, min(_BATCH // tails.n_steps, _BATCH // (8 * tails.step.shape[1])))
+    for start in range(0, len(i), size):
+        part = slice(start, start + size)
+        yield part, tails.ranked(i[part], j[part]), tails.ranked(j[part], i[part])
+
+
+def _at_steps(one: Ranked, other: Ranked, values: Floats | Ints, n_steps: int) -> Floats:
+    """The `other` side's `values` at the steps of `one`, and 0 where it holds none."""
+    rows = n_steps * np.arange(len(one.step))[:, None]
+    by_step = np.zeros(len(one.step) * n_steps, dtype=np.float32)
+    by_step[(rows + other.step)[other.shared]] = values[other.shared]
+    return by_step.take(rows + one.step)

@@ -1,0 +1,97 @@
+"""Values at the sites, drawn as points or as the cells of their grid."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from spatext.core.arrays import Floats
+from spatext.data import Geometry
+from spatext.data.grid import CELL, to_grid
+from spatext.drawing.style import BLACK, GREY, SEQUENTIAL, with_units
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+
+_OUTLINED_UP_TO = 400
+_NO_VALUE = "#BBBBBB"
+
+
+def draw_sites(ax: Axes, values: xr.DataArray, name: str, **colours: Any) -> None:
+    """Map values over `site`, with a colour bar called `name`. Sites without a value are grey.
+
+    `colours` may give a `cmap` by name, `vmin` and `vmax`.
+    """
+    from matplotlib import colormaps
+    from matplotlib.collections import PolyCollection
+
+    geometry = Geometry.of(values)
+    positions, few = map_positions(geometry), len(geometry) <= _OUTLINED_UP_TO
+    cmap = colormaps[colours.get("cmap", SEQUENTIAL)].with_extremes(bad=_NO_VALUE)
+    numbers = values.to_numpy().astype(float)
+    marks: Any
+    if (corners := _cell_corners(values, positions)) is not None:
+        edges = GREY if few else "face"
+        marks = PolyCollection(list(corners), array=numbers, cmap=cmap, edgecolors=edges, lw=0.3)
+        ax.add_collection(marks)
+        ax.autoscale_view()
+    else:
+        size = min(70, 9000 / len(positions)) if few else 36_000 / len(positions)
+        look: dict[str, Any] = {"marker": "o" if few else "s", "linewidths": 0.4 * few}
+        x, y = positions.T
+        marks = ax.scatter(
+            x, y, size, numbers, cmap=cmap, edgecolors=BLACK, plotnonfinite=True, **look
+        )
+    marks.set_rasterized(not few)
+    marks.set_clim(colours.get("vmin"), colours.get("vmax"))
+    ax.figure.colorbar(marks, ax=ax, label=name)
+    map_axes(ax, geometry)
+
+
+def map_positions(geometry: Geometry) -> Floats:
+    """The positions, with longitudes that do not jump within the region."""
+    positions = geometry.positions.copy()
+    if geometry.geographic:
+        centre = np.degrees(np.angle(np.exp(1j * np.radians(positions[:, 0])).sum()))
+        positions[:, 0] = centre + (positions[:, 0] - centre + 180) % 360 - 180
+    return positions
+
+
+def map_aspect(geometry: Geometry) -> float:
+    """How much longer a unit north is than a unit east."""
+    middle = np.radians(geometry.positions[:, 1].mean())
+    return 1 / max(float(np.cos(middle)), 0.1) if geometry.geographic else 1.0
+
+
+def map_axes(ax: Axes, geometry: Geometry, adjustable: Any = "datalim") -> None:
+    """Label the axes, and make equal distances look equal."""
+    if geometry.geographic:
+        ax.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)")
+    else:
+        ax.set(xlabel=with_units("x", geometry.unit), ylabel=with_units("y", geometry.unit))
+    shared = len(ax.get_shared_x_axes().get_siblings(ax)) > 1
+    ax.set_aspect(map_aspect(geometry), "box" if shared else adjustable)
+    ax.locator_params(nbins=5)
+    ax.ticklabel_format(useOffset=False)
+
+
+def _cell_corners(values: xr.DataArray, positions: Floats) -> Floats | None:
+    """(sites, 4, 2): each cell as a parallelogram that reaches halfway to its neighbours."""
+    if CELL not in values.coords or "grid" not in values[CELL].attrs:
+        return None
+    grid = np.stack([to_grid(values.copy(data=axis)).to_numpy() for axis in positions.T], axis=-1)
+    if grid.ndim != 3:
+        return None
+    sides = []
+    for axis in (0, 1):
+        steps = np.diff(grid, axis=axis, prepend=np.nan, append=np.nan)
+        if np.isnan(steps).all():
+            return None
+        before, after = np.delete(steps, -1, axis), np.delete(steps, 0, axis)
+        side = np.where(np.isnan(after), before, after)
+        side = np.where(np.isnan(side), np.nanmedian(steps, axis=(0, 1)), side)
+        sides.append(side.reshape(-1, 2)[values[CELL].to_numpy()] / 2)
+    signs = ((-1, -1), (-1, 1), (1, 1), (1, -1))
+    return np.stack([positions + a * sides[0] + b * sides[1] for a, b in signs], axis=1)

@@ -1,0 +1,80 @@
+"""The fitted margins as a Dataset over the sites."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from spatext.core.arrays import Floats, Ints
+from spatext.core.memory import require_memory
+from spatext.covariance.uncertainty import Uncertainty
+from spatext.margins.design import Predictor
+from spatext.margins.parametric import ParametricMargins
+
+if TYPE_CHECKING:
+    from spatext.models.base import PairwiseModel
+
+_ORDER = ("threshold", "rate", "loc", "scale", "shape")
+_IN_DATA_UNITS = ("threshold", "loc", "scale")
+
+
+def site_margins(
+    model: PairwiseModel, coefficients: Floats, uncertainty: Uncertainty
+) -> xr.Dataset:
+    """Each parameter that applies, and beside an estimated one its standard error `<name>_se`."""
+    sample, margins, design = model._sample, model._composite.margins, model._layout.design
+    record = sample.record
+    found: dict[str, Any] = dict(margins.fixed) if isinstance(margins, ParametricMargins) else {}
+    if record.threshold is not None:
+        found["threshold"] = record.threshold
+    if margins.rates.size:
+        found["rate"] = margins.rates
+    for predictor in design.predictors:
+        name = predictor.parameter.name
+        positions = design.positions(name)
+        if predictor.basis is None:
+            linear, variance = coefficients[positions], uncertainty.variances(positions)
+        else:
+            covariance = uncertainty.covariance(positions, np.eye(len(positions)))
+            shape = (record.n_steps, record.n_sites)
+            linear, variance = _by_formula(predictor, coefficients[positions], covariance, shape)
+        linear, error = predictor.unit * linear, predictor.unit * np.sqrt(variance)
+        found[name] = np.exp(linear) if predictor.logarithmic else linear
+        found[f"{name}_se"] = error * found[name] if predictor.logarithmic else error
+
+    units, variables = sample.array.attrs.get("units", ""), {}
+    for name in _ORDER:
+        attrs = {"units": units} if name in _IN_DATA_UNITS and units else {}
+        for key in (key for key in (name, f"{name}_se") if key in found):
+            values = np.array(
+                np.broadcast_to(found[key], (*np.shape(found[key])[:-1], record.n_sites))
+            )
+            variables[key] = xr.Variable(("time", "site")[-values.ndim :], values, attrs)
+    counted = "n_maxima" if record.threshold is None else "n_exceedances"
+    variables[counted] = xr.Variable("site", record.n_counted)
+    dims = {dim for variable in variables.values() for dim in variable.dims}
+    coords = {
+        name: coord[sample.sites] if coord.dims == ("site",) else coord
+        for name, coord in sample.array.coords.variables.items()
+        if set(coord.dims) <= dims and name not in variables
+    }
+    return xr.Dataset(variables, coords)
+
+
+def _by_formula(
+    predictor: Predictor, coefficients: Floats, covariance: Floats, shape: tuple[int, int]
+) -> tuple[Floats, Floats]:
+    """The linear predictor and its variance: by site, or by step and site if it varies in time."""
+    assert predictor.basis is not None
+    n_steps, n_sites = shape
+    steps: Ints = np.zeros(1, dtype=int)
+    place: Ints | int = 0
+    if predictor.basis.varies_in_time:
+        what = f"A {predictor.parameter.name} for each of {n_steps:,} steps at {n_sites:,} sites"
+        require_memory(48 * n_steps * n_sites, what, "Take a smaller region with `bbox`")
+        steps, place = predictor.basis.distinct_steps()
+    rows = predictor.basis.at(np.tile(np.arange(n_sites), len(steps)), np.repeat(steps, n_sites))
+    variance = np.einsum("na,ab,nb->n", rows, covariance, rows)
+    return (rows @ coefficients).reshape(-1, n_sites)[place], variance.reshape(-1, n_sites)[place]

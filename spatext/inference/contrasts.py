@@ -1,0 +1,91 @@
+"""Linear functions of the estimates: their errors as a likelihood sees them, and in truth."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+
+from spatext.core.arrays import Floats
+from spatext.core.derivatives import variables
+from spatext.core.errors import DataError
+from spatext.covariance.uncertainty import Uncertainty
+from spatext.likelihood.equations import Linearisation, jointly_fitted
+from spatext.likelihood.information import Information
+from spatext.models import PairwiseResults
+
+
+@dataclass(frozen=True)
+class Contrasts:
+    """Linear functions of the coordinates in which a likelihood was maximised."""
+
+    #: Their covariance by that likelihood's own inverse Hessian.
+    naive: Floats
+    #: (steps, contrasts): their influence values, and what makes errors of those.
+    series: Floats
+    uncertainty: Uncertainty
+
+    def combine(self, rows: Floats) -> Contrasts:
+        return replace(self, naive=rows @ self.naive @ rows.T, series=self.series @ rows.T)
+
+    def diagonalise(self) -> tuple[Floats, Floats]:
+        """Rows that make independent contrasts of naive variance 1, and their true variances."""
+        variances, axes = linalg.eigh(
+            self.uncertainty.estimator.covariance(self.series), self.naive
+        )
+        return axes.T, variances
+
+
+def joint_coefficients(fit: PairwiseResults) -> Floats:
+    """The margins' part of the pairwise likelihood's coordinates; none after two steps."""
+    return fit._estimate.coefficients[jointly_fitted(fit.model._composite, fit._estimate)]
+
+
+def margin_contrasts(fit: PairwiseResults, rows: Floats) -> Contrasts:
+    """`rows` of the margins' coefficients, in the first step's likelihood."""
+    first, uncertainty = fit.model._first_step, fit._uncertainty
+    assert first is not None
+    _refuse_held_shape(fit, rows)
+    naive = rows @ np.transpose([first.inverse @ row for row in rows])
+    weights = np.pad(rows, [(0, 0), (0, uncertainty.influence.size - len(first.x))]).T
+    return Contrasts(naive, uncertainty.influence.combine(weights), uncertainty)
+
+
+def pairwise_contrasts(fit: PairwiseResults, rows: Floats) -> Contrasts:
+    """`rows` of any `joint_coefficients` and then the process, in the pairwise likelihood."""
+    found, composite, space = fit._estimate, fit.model._composite, fit.model._space
+    linearisation, n_coefficients = Linearisation(composite, found), len(found.coefficients)
+    n = len(linearisation.joint)
+    _refuse_held_shape(fit, rows[:, :n])
+    held = np.r_[found.held[:n], np.zeros(len(space.names), dtype=bool)]
+    # At a bound the Hessian need not be definite, but without the links' own curvature it is.
+    for depth in (None, 0):
+        with np.errstate(all="ignore"):
+            links = space.links(variables(list(found.coordinates), depth))
+            equations = linearisation.equations(composite, links)
+        if (inverse := Information.dense(equations.information).invert(held)).definite:
+            break
+    directions = inverse.corner @ rows.T
+    # The fit gives a parameter on a bound no influence values. And the bootstrap's are those of
+    # the angle and the ratio, which are far from linear in the coordinates near isotropy.
+    if found.held[n_coefficients:].any() or (
+        fit.cov_type == "bootstrap" and "angle" in space.names
+    ):
+        sandwich = fit.get_robustcov_results() if fit.cov_type == "bootstrap" else fit
+        series = equations.influence(found.influence, directions)
+        return Contrasts(rows @ directions, series, sandwich._uncertainty)
+    weights = np.zeros((found.influence.size, len(rows)))
+    weights[:n] = rows.T[:n]
+    natural = space.jacobian(found.coordinates)
+    weights[n_coefficients:] = np.linalg.solve(natural.T, rows.T[n:])
+    series = fit._uncertainty.influence.combine(weights)
+    return Contrasts(rows @ directions, series, fit._uncertainty)
+
+
+def _refuse_held_shape(fit: PairwiseResults, rows: Floats) -> None:
+    if rows[:, fit._estimate.held[: rows.shape[1]]].any():
+        raise DataError(
+            "The shape sits on its lower bound, where a likelihood ratio has no known law. Pool or "
+            "fix the shape, and check the data for a capped gauge."
+        )

@@ -1,0 +1,197 @@
+"""The adjusted composite likelihood ratio test."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from spatext.analysis.fitted import robust
+from spatext.core.errors import DataError
+from spatext.inference.comparable import obstacle, require_fit
+from spatext.inference.contrasts import (
+    joint_coefficients,
+    margin_contrasts,
+    pairwise_contrasts,
+)
+from spatext.inference.nesting import (
+    NotNestedError,
+    Restriction,
+    margin_restriction,
+    process_restriction,
+)
+from spatext.inference.reference import Reference
+from spatext.inference.surfaces import AdjustedSurface
+from spatext.models import PairwiseResults
+
+_ROUNDING = 1e-12
+_EXCESSES_ONLY = (
+    "This test of a time covariate sees only the sizes of the excesses, and not how often the "
+    "threshold is exceeded, so it has little power. Do not drop a trend for a large p-value: see "
+    "whether the restricted fit's diagnose() finds a `trend`, and compare the fits' return levels."
+)
+
+
+@dataclass(frozen=True, repr=False)
+class LikelihoodRatioTest:
+    """The result of ``res.compare_lr_test``. It unpacks as ``statistic, pvalue, df``.
+
+    Attributes
+    ----------
+    statistic : float
+        Twice the log-likelihood ratio, adjusted to the scale of χ² with `df` degrees.
+    pvalue : float
+        It allows for few storms and for a bound, and so is not χ²'s tail at `statistic`.
+    df : int
+        The number of restrictions.
+    unadjusted : float
+        Twice the log-likelihood ratio as it is, which is far from χ².
+    likelihood : {"pairwise", "first step"}
+        The likelihood of the ratio. The first step's takes the sites as independent.
+    adjustment : {"Chandler-Bate", "Rotnitzky-Jewell"}
+        The second serves where the record holds too few storms for so many restrictions.
+    on_bound : tuple of str
+        The parameters that the null hypothesis puts on a bound. The p-value is then from an even
+        mixture of `df` and ``df - 1`` degrees: exact for one bound, and too large for several.
+    notes : tuple of str
+        What the test cannot see. They are printed with it.
+    """
+
+    statistic: float
+    pvalue: float
+    df: int
+    unadjusted: float
+    likelihood: str
+    adjustment: str
+    on_bound: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+
+    def __iter__(self) -> Iterator[float]:
+        return iter((self.statistic, self.pvalue, self.df))
+
+    def __len__(self) -> int:
+        return 3
+
+    def __getitem__(self, position: int) -> float:
+        return tuple(self)[position]
+
+    def __repr__(self) -> str:
+        bound = f", null on the bound of {' and '.join(self.on_bound)}" if self.on_bound else ""
+        if len(self.on_bound) > 1:
+            bound += " (conservative)"
+        line = (
+            f"<LikelihoodRatioTest: statistic={self.statistic:.4g}, pvalue={self.pvalue:.3g}, "
+            f"df={self.df}{bound}>"
+        )
+        return "\n".join([line, *(textwrap.fill(note, 100) for note in self.notes)])
+
+
+def likelihood_ratio_test(
+    full: PairwiseResults, restricted: PairwiseResults
+) -> LikelihoodRatioTest:
+    _check(full, restricted)
+    margins, process = _restrictions(full, restricted)
+    full, surface = robust(full), None
+    likelihood, values = "pairwise", (full.llf, restricted.llf)
+    if not margins:
+        surface, null, best = AdjustedSurface(full), process, full._estimate.coordinates
+        contrasts = surface.contrasts.combine(null.normals)
+    elif full.model.joint:
+        null, best = margins + process, np.r_[joint_coefficients(full), full._estimate.coordinates]
+        contrasts = pairwise_contrasts(full, null.normals)
+    elif process:
+        raise DataError(
+            "Both the margins and the process differ, and two-step fits test these on different "
+            "likelihoods. Test one at a time, or fit both with joint=True."
+        )
+    else:
+        first, own = full.model._first_step, restricted.model._first_step
+        assert first is not None
+        assert own is not None
+        likelihood, values = "first step", (first.point.value, own.point.value)
+        null, best, contrasts = margins, first.x, margin_contrasts(full, margins.normals)
+
+    reference, ratio, statistic = Reference(contrasts), _ratio(*values), 0.0
+    if ratio and surface and reference.invertible:
+        start = np.r_[joint_coefficients(restricted), restricted._estimate.coordinates]
+        found = surface.maximise(restricted, restricted.model._space, start)
+        assert found is not None
+        statistic = _ratio(surface.peak, found.point.value)
+    elif ratio:
+        statistic = reference.rescale(ratio, null.normals @ (best - null.point))
+    on_bound = _bounds(full, process)
+    pvalue = reference.pvalue(statistic, on_bound=bool(on_bound))
+    tests_time = _terms_in_time(full) - _terms_in_time(restricted)
+    notes = (_EXCESSES_ONLY,) if margins and full._facts.threshold and tests_time else ()
+    return LikelihoodRatioTest(
+        statistic, pvalue, len(null), ratio, likelihood, reference.adjustment, on_bound, notes
+    )
+
+
+def _terms_in_time(fit: PairwiseResults) -> set[tuple[str, str]]:
+    """Each parameter of the margins with each of its formula's columns that varies in time."""
+    terms = set()
+    for predictor in fit.model._layout.design.predictors:
+        if (basis := predictor.basis) and basis.varies_in_time:
+            # An interaction may vary at only some sites, so look where the exceedances are.
+            cells = fit.model._sample.record.cells
+            moved = basis.evaluate(cells.site, cells.step[::-1])
+            varies = (basis.evaluate(cells.site, cells.step) != moved).any(axis=0)
+            terms |= {(predictor.parameter.name, basis.names[k]) for k in np.flatnonzero(varies)}
+    return terms
+
+
+def _ratio(full: float, restricted: float) -> float:
+    ratio, rounding = 2 * (full - restricted), _ROUNDING * abs(full)
+    if ratio < -100 * rounding:
+        raise DataError(
+            "The restricted model reaches a higher likelihood, so the full fit stopped at a local "
+            "maximum. Refit it with start_params near the restricted estimates."
+        )
+    return ratio if ratio > rounding else 0.0
+
+
+def _check(full: PairwiseResults, restricted: PairwiseResults) -> None:
+    require_fit(restricted, "restricted")
+    if reason := obstacle(full.model, restricted.model):
+        raise DataError(f"The two fits cannot be compared: {reason}.")
+    if full.model.joint != restricted.model.joint and full._estimate.coefficients.size:
+        raise DataError("Only one of the fits is joint. Use the same `joint` for both.")
+    for name, fit in (("full", full), ("restricted", restricted)):
+        if not fit.converged:
+            raise DataError(
+                f"The {name} fit has not converged, so there is no ratio of maxima to test. The "
+                "notes of its summary() say why."
+            )
+
+
+def _restrictions(
+    full: PairwiseResults, restricted: PairwiseResults
+) -> tuple[Restriction, Restriction]:
+    try:
+        found = margin_restriction(full, restricted), process_restriction(full, restricted)
+    except NotNestedError as reason:
+        try:
+            margin_restriction(restricted, full), process_restriction(restricted, full)
+        except DataError:
+            raise DataError(
+                f"The models are not nested: {reason}. Rank them with spatext.compare instead."
+            ) from None
+        raise DataError(
+            "The models are nested the other way round. Call the method on the fit with more "
+            "parameters, as in full.compare_lr_test(restricted)."
+        ) from None
+    if not any(found):
+        raise DataError("The two models are the same, so there is no restriction to test.")
+    return found
+
+
+def _bounds(full: PairwiseResults, process: Restriction) -> tuple[str, ...]:
+    if not process:
+        return ()
+    space = full.model._space
+    at_end = (process.point <= space.lower) | (process.point >= space.upper)
+    tested = np.abs(process.normals).max(axis=0) > 1e-6
+    return tuple(space.names[k] for k in np.flatnonzero(at_end & tested))

@@ -1,0 +1,148 @@
+"""Fitted margins as plain arrays: from levels to the unit Fréchet scale, and back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from spatext.core.arrays import Floats, Ints
+
+_NUDGE = 1e-6
+_BISECTIONS = 60
+_HIGHEST_RATE = 0.99
+
+
+@dataclass(frozen=True)
+class Surface:
+    """One estimated parameter of the margins, over the regimes and the sites.
+
+    A regime is a distinct set of time covariates. Each of the `columns` broadcasts to (regimes,
+    sites); times `mixing`, they multiply the estimates at the (sites, columns) `positions`.
+    """
+
+    columns: list[Floats]
+    mixing: Floats
+    positions: Ints
+    logarithmic: bool
+
+    def design(self, regimes: Ints, sites: Ints) -> Floats:
+        """(regimes, sites, columns): the derivatives of the linear predictor."""
+        return stack_columns(self.columns, regimes, sites) @ self.mixing
+
+
+def stack_columns(columns: list[Floats], regimes: Ints, sites: Ints) -> Floats:
+    """(regimes, sites, columns), from columns that broadcast to all the regimes and sites."""
+    picked = [c[regimes] if c.shape[0] > 1 else c for c in columns]
+    picked = [c[:, sites] if c.shape[1] > 1 else c for c in picked]
+    return np.stack([np.broadcast_to(c, (len(regimes), len(sites))) for c in picked], axis=-1)
+
+
+@dataclass(frozen=True)
+class Curves:
+    """The margins of some sites in one year, which has the regimes in the given `shares`.
+
+    `values` are (regimes, sites). With a `rate` they describe generalized Pareto excesses over
+    `loc`, and otherwise a GEV. A `pace` multiplies the rate.
+    An intensity is ``-log F``, or one over the Fréchet value.
+    """
+
+    values: dict[str, Floats]
+    shares: Floats
+    index: Floats
+
+    def storms(self, levels: Floats) -> Floats:
+        """The mean number of storms a step that exceed (..., sites) levels."""
+        return np.asarray(self.index * (self.shares @ self.intensities(levels)))
+
+    def intensities(self, levels: Floats) -> Floats:
+        """(..., regimes, sites): those of single steps, at (..., sites) levels."""
+        v = self.values
+        reduced = (levels[..., None, :] - v["loc"]) / v["scale"]
+        bent = np.maximum(v["shape"] * reduced, -1.0)
+        with np.errstate(all="ignore"):
+            intensity = np.exp(-np.where(bent == 0, reduced, np.log1p(bent) / v["shape"]))
+            if "rate" in v:
+                intensity = -np.log1p(-self.rates(slice(None)) * intensity)
+        return np.asarray(intensity)
+
+    def levels(self, storms: Floats) -> Floats:
+        """The inverse of `storms`."""
+        each = self.quantiles(np.log(self.index / storms)[..., None, :], slice(None))
+        low, high = each.min(axis=-2), each.max(axis=-2)
+        for _ in range(_BISECTIONS if len(self.shares) > 1 else 0):
+            middle = (low + high) / 2
+            too_low = ~(self.storms(middle) <= storms)
+            low, high = np.where(too_low, middle, low), np.where(too_low, high, middle)
+        return np.asarray((low + high) / 2)
+
+    def quantiles(self, log_z: Floats, regimes: Ints | slice) -> Floats:
+        """The levels at (rows, sites) log Fréchet values, each row in its own regime."""
+        v = {k: x if len(x) == 1 else x[regimes] for k, x in self.values.items()}
+        x = np.log(self.rates(regimes) / -np.expm1(-np.exp(-log_z))) if "rate" in v else log_z
+        return np.asarray(v["loc"] + v["scale"] * x * special.exprel(v["shape"] * x))
+
+    def rates(self, regimes: Ints | slice) -> Floats:
+        """The chance that a step exceeds the threshold; one row if that does not vary in time."""
+        rate = self.values["rate"][:1]
+        if "pace" not in self.values:
+            return rate
+        return np.minimum(rate * self.values["pace"], _HIGHEST_RATE)[regimes]
+
+    def slope(self, answer: Callable[[Curves], Floats], name: str, direction: Floats) -> Floats:
+        """The derivative of `answer` as one of the `values` moves in a direction."""
+        up, down = (
+            answer(replace(self, values=self.values | {name: self.values[name] + h * direction}))
+            for h in (_NUDGE, -_NUDGE)
+        )
+        return (up - down) / (2 * _NUDGE)
+
+    def typical(self, name: str) -> Floats:
+        """A parameter's mean over the year's extremes, at each site."""
+        weights = self.shares[:, None] * self.values.get("pace", 1.0)
+        return np.asarray((weights * self.values[name]).sum(axis=0) / weights.sum(axis=0))
+
+
+@dataclass(frozen=True)
+class Tails:
+    """The margins of all the fitted sites. Ranks have neither `fixed` values nor `surfaces`."""
+
+    fixed: dict[str, Floats]
+    surfaces: dict[str, Surface]
+    coefficients: Floats
+    #: The extremal indices; 1 for maxima and for declustered data.
+    index: Floats
+
+    @property
+    def has_levels(self) -> bool:
+        return bool(self.fixed or self.surfaces)
+
+    def curves(self, regimes: Ints, shares: Floats, sites: Ints) -> Curves:
+        shape = (len(regimes), len(sites))
+        values = {name: np.broadcast_to(x[sites], shape) for name, x in self.fixed.items()}
+        for name, surface in self.surfaces.items():
+            own = self.coefficients[surface.positions[sites]]
+            linear = np.einsum("rsa,sa->rs", surface.design(regimes, sites), own)
+            values[name] = np.exp(linear) if surface.logarithmic else linear
+        return Curves(values, shares, self.index[sites])
+
+    def slopes(
+        self, answer: Callable[[Curves], Floats], curves: Curves, regimes: Ints, sites: Ints
+    ) -> Iterator[tuple[Ints, Floats]]:
+        """For each column of each surface, its estimates and the derivatives of `answer` in them.
+
+        The last axis of `answer` is over the sites, and depends on each site's own margin alone.
+        """
+        for name, surface in self.surfaces.items():
+            design, value = surface.design(regimes, sites), curves.values[name]
+            for a, positions in enumerate(surface.positions[sites].T):
+                direction = design[..., a] * (value if surface.logarithmic else 1.0)
+                yield positions, curves.slope(answer, name, direction)
+
+
+def index_slopes(answer: Callable[[Curves], Floats], curves: Curves) -> Floats:
+    """The derivatives of a site-wise `answer` in the logarithms of the extremal indices."""
+    up, down = (answer(replace(curves, index=curves.index * (1 + h))) for h in (_NUDGE, -_NUDGE))
+    return (up - down) / (2 * _NUDGE)

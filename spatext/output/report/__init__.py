@@ -1,5 +1,0 @@
-"""A fit as one self-contained HTML page."""
-
-from spatext.output.report.page import write_report
-
-__all__ = ["write_report"]

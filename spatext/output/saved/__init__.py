@@ -1,5 +1,0 @@
-"""Fits in plain NetCDF files, which hold numbers and text and nothing that could run."""
-
-from spatext.output.saved.reading import load
-
-__all__ = ["load"]

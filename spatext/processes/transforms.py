@@ -1,0 +1,78 @@
+"""Maps between a few free parameters and the coordinates in which they are searched for."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from spatext.core.derivatives import Number, value_of, with_value
+from spatext.core.parameters import Parameter
+from spatext.processes.metric import Metric
+
+
+class Transform(ABC):
+    """Coordinates of order one for the parameters `names`, one coordinate for each."""
+
+    names: tuple[str, ...]
+    lower: tuple[float, ...]
+    upper: tuple[float, ...]
+    #: Coordinates worth trying as a start, one row a guess, the most ordinary first.
+    guesses: Sequence[Sequence[float]]
+
+    @abstractmethod
+    def values(self, u: Sequence[Number]) -> dict[str, Number]:
+        """The parameters at the coordinates `u`."""
+
+    @abstractmethod
+    def coordinates(self, values: Mapping[str, float]) -> list[float]:
+        """The inverse of `values`."""
+
+    def metric(self, u: Sequence[Number]) -> Metric | None:
+        """The process's metric, where it is smooth in `u` although the parameters are not."""
+        return None
+
+    def describe_bounds(self, u: Sequence[float]) -> dict[str, str]:
+        """A message for each parameter whose coordinate is at an end of its interval."""
+        values = self.values(u)
+        return {
+            name: f"{name} is at a limit of the search ({values[name]:.3g})"
+            for name, x, lower, upper in zip(self.names, u, self.lower, self.upper, strict=True)
+            if not lower < x < upper
+        }
+
+
+class ScalarTransform(Transform):
+    """One parameter in units of the typical lag, on the log scale if its domain asks for that."""
+
+    def __init__(self, parameter: Parameter, typical_lag: float) -> None:
+        self._domain = domain = parameter.domain
+        self._unit = typical_lag**parameter.length
+        self._ends = max(parameter.limits[0], domain.lower), min(parameter.limits[1], domain.upper)
+        self.names = (parameter.name,)
+        self.lower, self.upper = (self._forward(self._ends[0]),), (self._forward(self._ends[1]),)
+        self.guesses = [[self._forward(guess)] for guess in parameter.guesses]
+
+    def _forward(self, scaled: float) -> float:
+        return math.log(scaled) if self._domain.logarithmic else scaled
+
+    def values(self, u: Sequence[Number]) -> dict[str, Number]:
+        scaled = np.exp(u[0]) if self._domain.logarithmic else u[0]
+        x = value_of(u[0])
+        if np.ndim(x) == 0 and x in (self.lower[0], self.upper[0]):
+            scaled = with_value(scaled, self._ends[int(x == self.upper[0])])
+        return {self.names[0]: scaled if self._unit == 1 else scaled * self._unit}
+
+    def coordinates(self, values: Mapping[str, float]) -> list[float]:
+        return [self._forward(values[self.names[0]] / self._unit)]
+
+    def describe_bounds(self, u: Sequence[float]) -> dict[str, str]:
+        if self.lower[0] < u[0] < self.upper[0]:
+            return {}
+        name, at_upper = self.names[0], bool(u[0] >= self.upper[0])
+        side, end = "upper" if at_upper else "lower", self._ends[at_upper]
+        if end in (self._domain.lower, self._domain.upper):
+            return {name: f"{name} is at its {side} bound, {end:g}"}
+        return {name: f"{name} is at the {side} limit of the search ({end * self._unit:.3g})"}

@@ -1,0 +1,171 @@
+"""`open_data`: from files to data."""
+
+from collections.abc import Iterable, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from spatext.core.errors import DataError
+from spatext.core.text import listing
+from spatext.data.checks import running_totals
+from spatext.data.groups import is_lazy
+from spatext.data.notes import Notes, with_notes
+from spatext.data.quantity import is_precipitation
+from spatext.data.timeline import Timeline
+from spatext.readers.building import build_array
+from spatext.readers.calls import call_of, repeatable
+from spatext.readers.dataset import SpatioTemporalData
+from spatext.readers.files import PathArgument, find_files, is_table, open_source
+from spatext.readers.pieces import Piece, read_piece
+from spatext.readers.position_roles import CoordsArgument, coordinate_names
+from spatext.readers.selection import Request, parse_months
+from spatext.readers.source import Source
+
+
+def open_data(
+    path: PathArgument,
+    variable: str | None = None,
+    *,
+    months: Iterable[int] | None = None,
+    start: Any = None,
+    end: Any = None,
+    bbox: Sequence[float] | None = None,
+    coords: CoordsArgument = None,
+    units: str | None = None,
+    sites: Any = None,
+    chunks: Any = None,
+    date_format: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    trace: float | None = None,
+    missing: Any = None,
+) -> SpatioTemporalData:
+    """Read series at several sites from NetCDF files, Zarr stores or gauge tables.
+
+    Only the selected part is read, and the files are closed afterwards. Precipitation becomes mm
+    per time step, and sites without any value are dropped. The result's repr lists what was
+    dropped or converted.
+
+    Parameters
+    ----------
+    path : path, glob or list of them
+        Files in any order. Names that end in .csv, .tsv or .txt are gauge tables.
+    variable : str, optional
+        By default the only variable, or the only one that is plausibly precipitation.
+    months : list of int, optional
+        The season to keep, such as ``[12, 1, 2]``.
+    start, end : str, int or date, optional
+        The period to keep, both ends included: ``end="1990"`` keeps all of 1990.
+    bbox : (west, south, east, north), optional
+        The region to keep: in degrees, or in the file's x and y where those give the distances.
+        ``(170, -50, -170, -30)`` crosses the date line.
+    coords : pair of str, or mapping, optional
+        The variables that give the distances, by default longitude and latitude, or else x and y.
+        A mapping such as ``{"lon": "x", "lat": "y"}`` also says what they are.
+    units : str, optional
+        The units of the values in the file, where it states none or the wrong ones.
+    sites : path or DataFrame, optional
+        The positions and covariates of a gauge table's sites.
+    chunks : "auto", int or mapping, optional
+        Keep the values on disk as a Dask array, in chunks of this many steps. A mapping has the
+        keys "time" and "site".
+    date_format : str, optional
+        For tables: how dates are written, such as ``"%d/%m/%Y"``.
+    decimal : {".", ","}, optional
+        For tables: the decimal mark.
+    encoding : str, optional
+        For tables: the text encoding.
+    trace : float, optional
+        For tables: the value of a cell that reads "T", in the table's units.
+    missing : str, number or list of them, optional
+        For tables: further cells that stand for a gap.
+
+    Returns
+    -------
+    SpatioTemporalData
+
+    Raises
+    ------
+    DataError
+        If the files cannot be read with certainty, or the selection would not fit in memory.
+    """
+    path, months, bbox, missing = map(repeatable, (path, months, bbox, missing))
+    paths = find_files(path)
+    request = Request(units, None if months is None else parse_months(months), start, end, chunks)
+    options = {
+        "sites": sites,
+        "date_format": date_format,
+        "decimal": decimal,
+        "encoding": encoding,
+        "trace": trace,
+        "missing": missing,
+    }
+    notes = Notes()
+    pieces: list[Piece] = []
+    if all(map(is_table, paths)):
+        source = _table_source(paths, variable, coords, options)
+        chosen = variable if source.find(variable) is not None else None
+        pieces.append(read_piece(source, chosen, coords, bbox, notes))
+    else:
+        _refuse_table_options(paths, options)
+        for file in paths:
+            with open_source(file) as source:
+                piece = read_piece(source, variable, coords, bbox, notes)
+            pieces.append(piece.sharing(pieces[-1]) if pieces else piece)
+    array = build_array(pieces, request, notes)
+    array.attrs = with_notes(array.attrs, _doubts(array, units))
+    inputs = [*paths, Path(sites).expanduser()] if isinstance(sites, str | PathLike) else paths
+    chosen_part = {"months": months, "start": start, "end": end, "bbox": bbox}
+    reading = {"coords": coords, "units": units, "chunks": chunks, **options}
+    call = call_of(open_data, path, variable=variable, **chosen_part, **reading)
+    return SpatioTemporalData._wrap(array, tuple(str(file.absolute()) for file in inputs), (call,))
+
+
+def _table_source(
+    paths: list[Path], variable: str | None, coords: CoordsArgument, options: dict[str, Any]
+) -> Source:
+    from spatext.readers.tables import read_table
+
+    names = None if coords is None else coordinate_names(coords)[0]
+    table = read_table(paths, variable=variable, coords=names, **options)
+    return Source.of(table, listing(paths, 1))
+
+
+def _refuse_table_options(paths: list[Path], options: dict[str, Any]) -> None:
+    if any(map(is_table, paths)):
+        tables = listing(path for path in paths if is_table(path))
+        raise DataError(f"Tables ({tables}) cannot be joined to other files. Open one kind.")
+    given = [f"`{name}=`" for name, value in options.items() if value is not None]
+    if given:
+        raise DataError(
+            f"Only gauge tables (.csv, .tsv, .txt) take {listing(given)}. Leave it out."
+        )
+
+
+def _doubts(array: xr.DataArray, units: str | None) -> Notes:
+    """Warn of precipitation that does not look like mm in each step."""
+    notes = Notes()
+    if not is_precipitation(array):
+        return notes
+    if message := running_totals(array):
+        notes.warn(message)
+    step_days = Timeline.of(array).step_days
+    if units is not None or array.attrs["units"] != "mm" or step_days is None:
+        return notes
+    values = array.data.blocks[0] if is_lazy(array.data) else array.data
+    sample = np.asarray(values[:, :: max(1, values.size // 1_000_000)])
+    wet = sample[(sample > 0) & (sample < 1e15)]
+    if wet.size < 20:
+        return notes
+    too_high = array.attrs["unit_factor"] > 1 and step_days <= 1 and np.median(wet) > 500
+    too_low = len(sample) * step_days >= 90 and wet.max() < 0.3 * min(step_days, 1)
+    if too_high or too_low:
+        found = f"a median of {np.median(wet):.3g}" if too_high else f"at most {wet.max():.3g}"
+        notes.warn(
+            f"Wet steps of '{array.name}' have {found} mm, which is not like rain. If the file "
+            "mislabels its units, state the true ones with `units=`."
+        )
+    return notes

@@ -1,0 +1,158 @@
+"""The positions of a variable's sites, in degrees or in a unit of length."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from spatext.core.errors import DataError
+from spatext.core.text import listing, printable
+from spatext.data.notes import Notes
+from spatext.data.units import kilometres
+from spatext.readers.position_roles import (
+    CoordsArgument,
+    apply_mapping,
+    choose_pair,
+    find_pairs,
+    in_degrees,
+)
+from spatext.readers.projections import distortion, read_crs, to_geographic
+from spatext.readers.source import Source, attribute
+
+_MAX_STRETCH = 0.05
+
+
+@dataclass
+class Positions:
+    """On the source's own dimensions: `lon` and `lat` in degrees, `x` and `y` as stored."""
+
+    variables: dict[str, xr.Variable] = field(default_factory=dict)
+    consumed: set[Hashable] = field(default_factory=set)  # their names in the source
+    geographic: bool = False  # whether distances come from lon and lat
+    km: float | None = None  # the length of the unit of x and y
+    dims: tuple[Hashable, ...] = ()  # rows first
+
+    @property
+    def pair(self) -> tuple[xr.Variable, xr.Variable]:
+        first, second = ("lon", "lat") if self.geographic else ("x", "y")
+        return self.variables[first], self.variables[second]
+
+    def extent(self) -> str:
+        names = ("longitude", "latitude") if self.geographic else ("x", "y")
+        return " and ".join(
+            f"{name} {np.fmin.reduce(v.values, None):.7g} to {np.fmax.reduce(v.values, None):.7g}"
+            for name, v in zip(names, self.pair, strict=True)
+        )
+
+
+def find_positions(
+    source: Source, name: Hashable, time_dims: set[Hashable], coords: CoordsArgument, notes: Notes
+) -> Positions:
+    """The positions of the variable `name`, with distances from `coords` where that is given."""
+    data = source.variables[name]
+    found = find_pairs(source, name)
+    mapping = source.linked(data, "grid_mapping")
+    if mapping is None and "rlon" in found:
+        poles = (v for v in source.variables.values() if "grid_north_pole_latitude" in v.attrs)
+        mapping = next(poles, None)
+    if mapping is not None:
+        apply_mapping(source, found, mapping)
+    chosen = choose_pair(source, name, found, coords, mapping is not None)
+
+    positions = Positions(geographic=chosen != "x")
+    take = {role: [_static(source, key, time_dims) for key in pair] for role, pair in found.items()}
+    if "x" in found:
+        positions.variables["x"], positions.variables["y"] = take["x"]
+        positions.consumed |= set(found["x"])
+        positions.km = _length_unit(take["x"], mapping, source.label, required=chosen == "x")
+    if "lon" in found:
+        positions.variables["lon"], positions.variables["lat"] = map(in_degrees, take["lon"])
+        positions.consumed |= set(found["lon"])
+    elif chosen == "lon" or (chosen == "rlon" and mapping is not None):
+        native = take["rlon"] if "rlon" in found else take["x"]
+        km = None if "rlon" in found else positions.km
+        lon, lat = to_geographic(native, km, mapping, source.label)
+        positions.variables |= {"lon": lon, "lat": lat}
+        notes.add("Longitudes and latitudes were computed from the grid mapping.")
+    elif chosen == "rlon":
+        positions.variables["lon"], positions.variables["lat"] = take["rlon"]
+        notes.warn(
+            "The grid has rotated coordinates but no pole. Distances are right, but `lon`, `lat`, "
+            "`bbox` and directions refer to the rotated grid. Add its grid mapping to mend that."
+        )
+    elif coords is None:
+        _doubt_projection(source, data, positions, mapping, notes)
+
+    first, second = positions.pair
+    if first.ndim == second.ndim == 1:
+        positions.dims = tuple(dict.fromkeys(second.dims + first.dims))
+    else:
+        positions.dims = max(first.dims, second.dims, key=len)
+    positions.variables = {
+        role: variable
+        for role, variable in positions.variables.items()
+        if set(variable.dims) <= set(positions.dims)
+    }
+    return positions
+
+
+def _static(source: Source, name: Hashable, time_dims: set[Hashable]) -> xr.Variable:
+    """A position in memory, without the time dimension that some models give it."""
+    variable = source.variables[name].to_base_variable()
+    moving = time_dims & set(variable.dims) if variable.ndim > 1 else set()
+    if moving:
+        first, last = (variable.isel(dict.fromkeys(moving, end)) for end in (0, -1))
+        if not np.array_equal(first.values, last.values, equal_nan=True):
+            raise DataError(
+                f"{source.label}: '{printable(name)}' changes with time. Sites must stay in "
+                "place: select a period in which they do."
+            )
+        variable = first
+    return xr.Variable(variable.dims, variable.values, variable.attrs)
+
+
+def _length_unit(
+    xy: list[xr.Variable], mapping: xr.Variable | None, label: str, required: bool
+) -> float | None:
+    units = [attribute(variable, "units") for variable in xy]
+    lengths = {kilometres(unit) for unit in units if unit}
+    if len(lengths) > 1 and required:
+        raise DataError(f"{label} has x and y in different units ({listing(units)}). Use one.")
+    if lengths:
+        return lengths.pop() if len(lengths) == 1 else None
+    # CF's parameters imply no unit for the axes, but a WKT string states one.
+    if mapping is not None and {"crs_wkt", "spatial_ref"} & set(mapping.attrs):
+        crs = read_crs(mapping)
+        if crs is not None and crs.is_projected:
+            return float(crs.axis_info[0].unit_conversion_factor) / 1000
+    return None
+
+
+def _doubt_projection(
+    source: Source,
+    data: xr.Variable,
+    positions: Positions,
+    mapping: xr.Variable | None,
+    notes: Notes,
+) -> None:
+    """Warn where straight lines between x and y may be far from the true distances."""
+    x, y = (variable.values[np.isfinite(variable.values)] for variable in positions.pair)
+    if not (x.size and y.size):
+        return
+    if positions.km is None:
+        simulated = "quantity" in data.attrs or attribute(data, "units") == "1"
+        counted = all((axis % 1 == 0).all() and axis.min() in (0, 1) for axis in (x, y))
+        in_range = x.min() >= -180 and x.max() <= 360 and np.abs(y).max() <= 90
+        if source.from_file and in_range and not (simulated or counted):
+            notes.warn(
+                "x and y have no units, and are taken as lengths on a plane. If they are degrees, "
+                'pass coords={"lon": "x", "lat": "y"}; if not, pass coords=("x", "y").'
+            )
+        return
+    stretch = distortion(x.mean(), y.mean(), positions.km, mapping)
+    if stretch > _MAX_STRETCH:
+        notes.warn(
+            f"The grid's projection distorts distances by {stretch:.0%} at its centre. "
+            'Pass coords=("lon", "lat") for great-circle distances.'
+        )

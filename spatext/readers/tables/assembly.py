@@ -1,0 +1,150 @@
+"""The readings of one or more tables, joined into a station Dataset."""
+
+import unicodedata
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from spatext.core.arrays import Floats, Ints
+from spatext.core.errors import DataError
+from spatext.core.memory import require_memory
+from spatext.core.text import listing
+from spatext.data.calendars import format_time
+from spatext.readers.tables.cells import quoted
+from spatext.readers.tables.coordinates import position_axes, site_coords
+from spatext.readers.tables.headings import POSITION_ROLES
+from spatext.readers.tables.options import Options
+from spatext.readers.tables.readings import Readings
+from spatext.readers.tables.sites import Facts, read_sites
+
+
+def assemble(tables: list[Readings], sites: object, options: Options) -> xr.Dataset:
+    facts = _join_facts(tables)
+    ids = facts.table.index
+    if sites is not None:
+        listed = read_sites(sites, list(ids), options)
+        facts = Facts(facts.table.assign(**listed.table), facts.units | listed.units)
+    axes = position_axes(facts, tables[0].body.source, options)
+    # Ids that are typed a little differently and stand at one position are one site.
+    keys = [(_plain_id(name), *facts.table.loc[name, axes]) for name in ids]
+    merged = pd.factorize(pd.Series(keys))[0]
+    facts.table = facts.table.iloc[np.unique(merged, return_index=True)[1]]
+    times = np.unique(np.concatenate([table.times for table in tables]))
+    shape = (len(times), len(facts.table))
+    require_memory(
+        16.0 * shape[0] * shape[1] * len(tables[0].variables),
+        f"A table of {shape[0]:,} times at {shape[1]:,} sites",
+        "Total the readings to times that the sites share, or split the table",
+    )
+    slots = [
+        np.searchsorted(times, table.times)[:, None] * shape[1]
+        + merged[ids.get_indexer(table.facts.table.index)][table.site]
+        for table in tables
+    ]
+    variables = {}
+    for name in _shared_names(tables):
+        try:
+            units = _one_unit(name, [(t.body.source, t.variables[name].units) for t in tables])
+            values = _fill(name, tables, slots, shape)
+        except DataError:
+            if any(table.variables[name].required for table in tables):
+                raise
+        else:
+            variables[name] = (("time", "site"), values, {"units": units} if units else {})
+    unplaced = facts.table[axes].isna().any(axis=1).to_numpy()
+    observed = np.any([~np.isnan(v[1]).all(axis=0) for v in variables.values()], axis=0)
+    if (unplaced & observed).any():
+        raise DataError(
+            f"{tables[0].body.source}: no position is given for "
+            f"{listing(map(quoted, facts.table.index[unplaced & observed]))}. Give the "
+            f"{' and '.join(axes)} of every site in {'the table or ' * (sites is None)}sites=, or "
+            "remove what is not a site from the table."
+        )
+    coords = {"time": times, **site_coords(facts, axes, {*variables, "time", "site"}, options)}
+    return xr.Dataset(variables, coords, {"featureType": "timeSeries"}).isel(site=~unplaced)
+
+
+def _plain_id(name: str) -> str:
+    """An id without its case, its full-width forms and any full stop at its end."""
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+
+
+def _join_facts(tables: list[Readings]) -> Facts:
+    frames = [table.facts.table for table in tables]
+    every = pd.concat(frames)
+    sources = np.repeat([table.body.source for table in tables], [len(f) for f in frames])
+    by_site = every.groupby(level=0, sort=False)
+    for name in POSITION_ROLES:
+        if name in every and (moved := by_site[name].nunique() > 1).any():
+            site = moved.idxmax()
+            raise DataError(
+                f"Site {quoted(site)} has more than one {name} in "
+                f"{listing(dict.fromkeys(sources[every.index == site]))}: "
+                f"{listing(every.loc[site, name].dropna().unique())}. Give each site its own id, "
+                "or list each once in sites=."
+            )
+    units = {
+        name: _one_unit(
+            name, [(t.body.source, t.facts.units[name]) for t in tables if name in t.facts.units]
+        )
+        for name in every
+        if name not in ("lon", "lat")
+    }
+    return Facts(by_site.first(), tables[0].facts.units | units)
+
+
+def _one_unit(name: str, stated: list[tuple[str, str | None]]) -> str | None:
+    for source, units in stated:
+        if units != stated[0][1]:
+            one, two = (quoted(u) if u else "no stated unit" for u in (stated[0][1], units))
+            raise DataError(
+                f"{quoted(name)} is in {one} in {stated[0][0]}, but in {two} in {source}. "
+                "Use one unit, and state it in every file or in none."
+            )
+    return stated[0][1]
+
+
+def _shared_names(tables: list[Readings]) -> list[str]:
+    names = [name for name in tables[0].variables if all(name in t.variables for t in tables)]
+    for table in tables:
+        for name, series in table.variables.items():
+            if series.required and name not in names:
+                other = next(t for t in tables if name not in t.variables)
+                raise DataError(
+                    f"{table.body.source} has values called {quoted(name)}, but "
+                    f"{other.body.source} has {listing(map(quoted, other.variables))}. Head them "
+                    "alike, or choose one that all files have with variable=."
+                )
+    return names
+
+
+def _fill(name: str, tables: list[Readings], slots: list[Ints], shape: tuple[int, int]) -> Floats:
+    """Put each value in its slot. A slot that is given twice must get the same value."""
+    filled = np.full(shape[0] * shape[1], np.nan)
+    given = [table.variables[name].values for table in tables]
+    for slot, values in zip(slots, given, strict=True):
+        known = ~np.isnan(values)
+        filled[slot[known]] = values[known]
+    for slot, values in zip(slots, given, strict=True):
+        lost = slot[(filled[slot] != values) & ~np.isnan(values)]
+        if lost.size:
+            raise _conflict(name, tables, slots, lost[0])
+    return filled.reshape(shape)
+
+
+def _conflict(name: str, tables: list[Readings], slots: list[Ints], at: int) -> DataError:
+    places: dict[float, str] = {}
+    for table, slot in zip(tables, slots, strict=True):
+        series = table.variables[name]
+        for row, i in np.argwhere((slot == at) & ~np.isnan(series.values)):
+            column = series.columns[i]
+            word = quoted(table.body.row(row)[column])
+            places.setdefault(series.values[row, i], f"{word} in {table.body.place(row, column)}")
+            site = table.facts.table.index[np.broadcast_to(table.site, slot.shape)[row, i]]
+            time = format_time(table.times[row])
+    one, two, *_ = places.values()
+    return DataError(
+        f"Site {quoted(site)} has different values for {time}: {one}, and {two}. Remove the "
+        "wrong one. If they belong to different sites or times, add a column 'site' or 'hour'."
+    )

@@ -1,0 +1,197 @@
+"""Return levels of a weighted mean over sites.
+
+A max-stable field is its highest storm, and beneath that a field of the same law. So the chance
+of a large mean is an average, over a storm's shape and an independent field, of one over the least
+size at which that storm is the highest and lifts the mean far enough.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import optimize
+
+from spatext.core.arrays import Floats
+from spatext.core.errors import DataError
+from spatext.margins.bulk import Body, WholeMargins
+from spatext.margins.curves import Curves, index_slopes
+from spatext.processes import Process
+from spatext.risk.amounts import by_site
+from spatext.risk.intervals import Gradient, bound_notes, skewed
+from spatext.risk.levels import spans
+from spatext.risk.question import Question
+from spatext.risk.storms import BATCHES, Storms, batch_error, precision_notes
+
+_SPACING = 0.7
+#: Storms this many times larger than a site's own level needs are too rare to matter.
+_LARGEST = 1000.0
+_BODY = (
+    "Below its threshold each site has its empirical distribution, taken as known, and the "
+    "dependence that was fitted to the extremes is assumed there too."
+)
+_MEANINGS = {
+    "steps": _BODY,
+    "storms": f"The data are declustered, so this is the mean of a storm's peaks. {_BODY}",
+    "blocks": "This is a fit to block maxima, so the answer is per block: the level of the mean of "
+    "the sites' maxima, which need not fall on the same day. It is an upper bound for the level "
+    "of the area's mean, and its reduction factor for the usual one.",
+}
+
+
+def areal_return_level(
+    question: Question, body: Body | None, period: Any, weights: Any, draws: Any, rng: Any
+) -> xr.Dataset:
+    question, shares = _weighted(question, weights)
+    state, curves, periods = question.state, question.curves, question.periods(period)
+    per_step = question.storms(periods)
+    storms = Storms(state.geometry.take(question.sites), shares, draws, rng)
+    area = _Area(question, WholeMargins(body, state.rate, question.sites), storms, per_step[:, 0])
+    solutions = area.solve(state.process)
+    levels, at_sites = np.array([s.level for s in solutions]), curves.levels(per_step)
+    point = at_sites @ shares
+    divisor = np.where(point > 0, point, np.nan)
+    factor = levels / divisor
+
+    def slopes_of(changed: Curves) -> Floats:
+        """Site by site, what moves the levels and then the factors, to first order."""
+        areal = np.array([area.contributions(changed, solution) for solution in solutions])
+        own = shares * changed.levels(per_step)
+        return np.vstack([areal, np.nan_to_num((areal - factor[:, None] * own) / divisor[:, None])])
+
+    def answers_of(process: Process) -> Floats:
+        moved = np.array([solution.level for solution in area.solve(process)])
+        return np.concatenate([moved, np.nan_to_num(moved / divisor)])
+
+    gradient, numbers = Gradient(question, 2 * len(levels)), np.arange(2 * len(levels))[:, None]
+    gradient.add_margins(question.slopes(slopes_of), numbers)
+    gradient.add_indices(index_slopes(slopes_of, curves), numbers)
+    gradient.add_process(answers_of, 1.0)
+    errors = np.array([solution.error for solution in solutions])
+    level_width, factor_width = np.split(gradient.half_widths(np.r_[errors, errors / divisor]), 2)
+    span = spans(curves, at_sites) @ shares * np.where(factor > 0, factor, 1.0)
+    rows = {
+        "level": (levels, *skewed(levels, level_width, span), errors),
+        "reduction_factor": (factor, *skewed(factor, factor_width, abs(factor)), errors / divisor),
+        "point_level": (point,),
+    }
+    variables = {"weight": xr.Variable("site", shares)}
+    for name, values in rows.items():
+        units = {"units": "1"} if name == "reduction_factor" else question.units
+        for suffix, value in zip(("", "_lower", "_upper", "_mc_error"), values, strict=False):
+            variables[name + suffix] = xr.Variable(
+                periods.dims, value.reshape(periods.shape), units
+            )
+    notes = [_MEANINGS[state.observations], *bound_notes(state)]
+    notes += precision_notes(errors / span, "the level", storms.draws)
+    attrs = question.attrs(*notes, together=True)
+    return xr.Dataset(variables, question.coords | {"period": periods}, attrs)
+
+
+def _weighted(question: Question, weights: Any) -> tuple[Question, Floats]:
+    """The question at the sites that have weight, and their weights, which sum to 1."""
+    given = by_site(1.0 if weights is None else weights, question.ids, "weights")
+    if (given < 0).any() or not given.any():
+        raise DataError("weights must be zero or more, and not all zero. Give each site's area.")
+    return replace(question, sites=question.sites[given > 0]), given[given > 0] / given.sum()
+
+
+@dataclass(frozen=True)
+class _Solution:
+    """A level, its Monte Carlo error, and the fields that just reach it with their weights."""
+
+    level: float
+    error: float
+    log_fields: Floats
+    weights: Floats
+
+
+class _Area:
+    """The mean over an area in slots as long as a mean storm, of which a year has so many."""
+
+    def __init__(
+        self, question: Question, margins: WholeMargins, storms: Storms, per_step: Floats
+    ) -> None:
+        self._curves, self._margins, self._storms = question.curves, margins, storms
+        self._mean_index = self._curves.index.mean()
+        self._chances = -np.expm1(-per_step / self._mean_index)
+        shares = self._curves.shares
+        self._regimes = storms.rng.choice(len(shares), storms.draws, p=shares)
+        # Beneath a day's storm the field matters too little for its dependence to add to the error.
+        self._redraw = question.state.observations == "blocks"
+        self._beneath: Floats | None = None
+
+    def solve(self, process: Process) -> list[_Solution]:
+        storms = self._storms
+        if self._beneath is None or self._redraw:
+            fields = process.simulate(storms.positions, storms.draws, rng=storms.seed + 1)
+            self._beneath = np.log(fields.values)
+        beneath = self._beneath
+        with np.errstate(divide="ignore"):
+            shapes = np.log(storms.shapes(process).reshape(beneath.shape))
+
+        def fields_at(log_sizes: Floats) -> Floats:
+            return np.maximum(beneath, shapes + log_sizes[:, None])
+
+        def means_at(log_sizes: Floats) -> Floats:
+            return self._values(self._curves, fields_at(log_sizes)) @ storms.weights
+
+        least = beneath.max(axis=1) - shapes.max(axis=1)
+        most = np.maximum(np.log(_LARGEST / self._chances.min()), least + 1)
+        sizes = np.linspace(least, most, int(np.median(most - least) / _SPACING) + 2)
+        means = np.array([means_at(row) for row in sizes])
+        solutions = []
+        for chance in self._chances:
+            ladder = _Ladder(sizes, means)
+            for _ in range(2):
+                finer = ladder.crossings(ladder.level(chance))[0]
+                ladder = ladder.with_rung(finer, means_at(finer))
+            level = ladder.level(chance)
+            crossings = ladder.crossings(level)[0]
+            # Wide rungs give a slope that no kink or flat stretch can upset.
+            density = np.exp(-crossings) * _Ladder(sizes, means).crossings(level)[1]
+            each = np.exp(-crossings).reshape(BATCHES, -1).mean(axis=1)
+            error, weights = float(batch_error(each) / density.mean()), density / density.sum()
+            solutions.append(_Solution(level, error, fields_at(crossings), weights))
+        return solutions
+
+    def contributions(self, curves: Curves, solution: _Solution) -> Floats:
+        """By site, terms that move as the level does under a small change of the margins."""
+        values = solution.weights @ self._values(curves, solution.log_fields)
+        return np.asarray(self._storms.weights * values)
+
+    def _values(self, curves: Curves, log_fields: Floats) -> Floats:
+        # This keeps each site's own number of storms a year.
+        shift = np.log(curves.index / self._mean_index)
+        return self._margins.values(curves, log_fields + shift, self._regimes)
+
+
+@dataclass(frozen=True)
+class _Ladder:
+    """Each draw's mean at rising log sizes of its storm: (rungs, draws)."""
+
+    sizes: Floats
+    means: Floats
+
+    def with_rung(self, sizes: Floats, means: Floats) -> _Ladder:
+        both = np.vstack([self.sizes, sizes]), np.vstack([self.means, means])
+        return _Ladder(*(np.sort(each, axis=0) for each in both))
+
+    def crossings(self, level: float) -> tuple[Floats, Floats]:
+        """The log size at which each mean reaches the level, and its derivative in the level."""
+        draws, reached = np.arange(self.sizes.shape[1]), (self.means <= level).sum(axis=0)
+        low, high = np.maximum(reached - 1, 0), np.minimum(reached, len(self.sizes) - 1)
+        rise = np.where(high > low, self.means[high, draws] - self.means[low, draws], 1.0)
+        steepness = (self.sizes[high, draws] - self.sizes[low, draws]) / rise
+        return self.sizes[low, draws] + steepness * (level - self.means[low, draws]), steepness
+
+    def level(self, chance: float) -> float:
+        def excess(level: float) -> float:
+            return float(np.log(np.exp(-self.crossings(level)[0]).mean() / chance))
+
+        low, high = self.means[0].min(), self.means[-1].max()
+        if excess(low) <= 0:
+            raise DataError("The period is too short to be simulated. Ask for a longer one.")
+        return float(optimize.brentq(excess, low, high, xtol=1e-14 * (high - low), rtol=1e-10))

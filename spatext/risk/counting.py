@@ -1,0 +1,195 @@
+"""The chance that enough sites exceed their levels in one max-stable field.
+
+A site's intensity is ``-log`` of the chance that it stays below its level. Each regime of the year
+has its own, and sites meet only within a regime: two whose wet seasons differ seldom do.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from spatext.core.arrays import Bools, Floats, Ints
+from spatext.processes import Process
+from spatext.risk.storms import BATCHES, Storms
+
+_NEGLIGIBLE = 1e-5
+_NUDGE = 1e-5
+_REGIMES_A_BATCH = 12
+_SURE = 1 - 1e-12
+
+
+@dataclass(frozen=True)
+class Event:
+    """At least `at_least` of the first `n_counted` sites exceed, and the `required` site too."""
+
+    n_counted: int
+    at_least: int
+    required: int | None = None
+
+    def deciding(self, intensities: Floats) -> Floats:
+        """In each regime, the intensity of the rarest site that the event cannot do without."""
+        counted = np.sort(intensities[:, : self.n_counted])[:, -self.at_least]
+        if self.required is None:
+            return counted
+        return np.minimum(counted, intensities[:, self.required])
+
+
+class Tally(NamedTuple):
+    """An event's chance in a field of a random regime."""
+
+    #: The chance in each batch of draws. An exact one is a single batch.
+    batches: Floats
+    #: (regimes, sites): the derivatives of their mean in the log intensities.
+    slopes: Floats
+    #: The regimes' mean ``-log(1 - chance)``, over that of the mean chance; 1 if they are alike.
+    unevenness: float
+
+    @classmethod
+    def of(cls, weights: Floats, chances: Floats, slopes: Floats) -> Tally:
+        """From the (batches, regimes) chances, and the weights that make each row a mean."""
+        parts, shares = weights * chances, weights.mean(axis=0)
+        drawn, batches = shares > 0, parts.sum(axis=1)
+        each = np.r_[batches.mean(), parts.mean(axis=0)[drawn] / shares[drawn]]
+        logs = np.log1p(-np.minimum(each, _SURE))
+        return cls(batches, slopes, shares[drawn] @ logs[1:] / logs[0] if logs[0] else 1.0)
+
+
+class ExactCounter:
+    """One or two sites, from the pair law. The `intensities` are (regimes, sites)."""
+
+    def __init__(self, lags: Floats, intensities: Floats, shares: Floats) -> None:
+        self._lags, self._intensities, self._shares = lags, intensities, shares
+
+    def tally(self, process: Process, event: Event) -> Tally:
+        steps = np.exp(_NUDGE * np.eye(self._intensities.shape[1]))
+        rises = [
+            self._chances(process, event, self._intensities * step)
+            - self._chances(process, event, self._intensities / step)
+            for step in steps
+        ]
+        slopes = self._shares[:, None] * np.transpose(rises) / (2 * _NUDGE)
+        chances = self._chances(process, event, self._intensities)
+        return Tally.of(self._shares[None], chances[None], slopes)
+
+    def _chances(self, process: Process, event: Event, intensities: Floats) -> Floats:
+        single: Floats = -np.expm1(-intensities.T)
+        if len(single) == 1 or event == Event(n_counted=1, at_least=1):
+            return np.asarray(single[0])
+        shared = self._shared(process, intensities)
+        both = single.prod(axis=0) + np.exp(shared - intensities.sum(axis=1)) * -np.expm1(-shared)
+        if event.required is None:
+            return np.asarray(both if event.at_least == 2 else single.sum(axis=0) - both)
+        alone_will_do = event.at_least == 1 and event.required < event.n_counted
+        return np.asarray(single[event.required] if alone_will_do else both)
+
+    def _shared(self, process: Process, intensities: Floats) -> Floats:
+        """The intensity of the storms that exceed at both sites."""
+        links, shared = process.link(self._lags), intensities.min(axis=1)
+        if process.law.extremal_coefficient(links)[0] > 1 + 1e-12 and shared.any():
+            live = intensities[shared > 0]
+            x = np.log(live) - np.log(live[:, ::-1])
+            tails = -np.expm1(process.law.log_cdf(x.ravel(), links))
+            shared[shared > 0] = (live * np.reshape(tails, live.shape)).sum(axis=1)
+        return np.asarray(shared)
+
+
+class SimulatedCounter:
+    """Any number of sites, from drawn storms. The `intensities` are (regimes, sites).
+
+    The number of storms that exceed anywhere is Poisson. The sum over that number is exact, and so
+    is the integral over the last storm's size; the rest is resampled from the drawn shapes. So the
+    event may come from one wide storm or from several at once, however rare either is.
+    """
+
+    def __init__(
+        self, storms: Storms, process: Process, intensities: Floats, shares: Floats
+    ) -> None:
+        self._storms, self._intensities, self._shares = storms, intensities, shares
+        # Earlier storms are always chosen by the first shapes, so that all processes share them.
+        self._first = storms.shapes(process)
+        self._drawn = process, self._first
+
+    def tally(self, process: Process, event: Event) -> Tally:
+        if process is not self._drawn[0]:
+            self._drawn = process, self._storms.shapes(process)
+        weights = np.array(list(self._weights(event)))
+        chances, slopes = np.zeros_like(weights), np.zeros_like(self._intensities)
+        for batch, regime in np.argwhere(weights).tolist():
+            intensities = self._intensities[regime]
+            peaks = (self._first[batch] * intensities).max(axis=1)
+            # Where few storms meet, a flatter choice also finds those at sites with high levels.
+            proposal = peaks ** (0.5 if peaks.mean() < 1 else 1.0)
+            rng = np.random.default_rng([self._storms.seed, batch])
+            chances[batch, regime], slope = _batch(
+                self._drawn[1][batch] * intensities, proposal / proposal.sum(), event, rng
+            )
+            slopes[regime] += weights[batch, regime] * slope / BATCHES
+        return Tally.of(weights, chances, slopes)
+
+    def _weights(self, event: Event) -> Iterator[Floats]:
+        """Each batch's weights of the regimes. Of many it draws a few, by what they may bring."""
+        promise = self._shares * -np.expm1(-event.deciding(self._intensities))
+        rng = np.random.default_rng([self._storms.seed, BATCHES])
+        for start in rng.random(BATCHES):
+            if np.count_nonzero(promise) <= _REGIMES_A_BATCH:
+                yield self._shares * (promise > 0)
+            else:
+                expected = _REGIMES_A_BATCH * promise / promise.sum()
+                counts = np.diff(np.floor(start + np.cumsum(expected)), prepend=0)
+                yield self._shares * counts / np.where(counts > 0, expected, 1.0)
+
+
+def _batch(
+    heights: Floats, proposal: Floats, event: Event, rng: np.random.Generator
+) -> tuple[float, Floats]:
+    """A storm exceeds at a site if ``1 / R`` is below its entry in `heights` (storms, sites)."""
+    n, n_sites = heights.shape
+    peaks = heights.max(axis=1)
+    mean_storms, last = peaks.mean(), _LastStorm(heights, event)
+    covered, weights = np.zeros((n, n_sites), dtype=bool), np.full(n, 1 / n)
+    chance, slopes, ladder = 0.0, np.zeros(n_sites), np.cumsum(proposal)[:-1]
+    for earlier in itertools.count():
+        poisson = np.exp(earlier * np.log(mean_storms) - mean_storms - special.gammaln(earlier + 1))
+        if poisson > 1e-12 * chance:
+            done, needed, pivot = last.completes(covered)
+            chance += poisson / (earlier + 1) * (weights @ np.where(done, peaks, needed))
+            # A level matters where a storm just reaches it, and that decides the event.
+            slopes += poisson * np.bincount(pivot, weights * needed * ~done, n_sites)
+            if done.all():
+                return chance + special.pdtrc(earlier + 1, mean_storms), slopes
+        if special.pdtrc(earlier + 1, mean_storms) <= _NEGLIGIBLE * chance:
+            break
+        chosen = np.searchsorted(ladder, rng.random(n), side="right")
+        covered |= heights[chosen] > (peaks[chosen] * rng.random(n))[:, None]
+        weights = weights * peaks[chosen] / proposal[chosen]
+        weights /= weights.sum()
+    return chance, slopes
+
+
+class _LastStorm:
+    """How large each storm must be to complete the event."""
+
+    def __init__(self, heights: Floats, event: Event) -> None:
+        self._heights, self._event = heights, event
+        self._rows = np.arange(len(heights))
+        self._order = np.argsort(-heights[:, : event.n_counted], axis=1)
+        self._flat = self._order + heights.shape[1] * self._rows[:, None]
+
+    def completes(self, covered: Bools) -> tuple[Bools, Floats, Ints]:
+        """Whether the `covered` sites suffice; if not, the deciding height and its site."""
+        event, heights = self._event, self._heights
+        gained = np.cumsum(~covered.take(self._flat), axis=1, dtype=np.int32)
+        lacking = event.at_least - event.n_counted + gained[:, -1]
+        pivot = self._order[self._rows, (gained >= lacking[:, None]).argmax(axis=1)]
+        needed = np.where(lacking > 0, heights[self._rows, pivot], np.inf)
+        if event.required is not None:
+            own = np.where(covered[:, event.required], np.inf, heights[:, event.required])
+            pivot, needed = np.where(own < needed, event.required, pivot), np.minimum(own, needed)
+        done = np.isinf(needed)
+        return done, np.where(done, 0.0, needed), pivot

@@ -1,0 +1,124 @@
+"""Intervals of answers, from their derivatives in the estimates and the fit's influence values."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from scipy import sparse, special
+
+from spatext.core.arrays import Floats, Ints, column_batches
+from spatext.core.errors import DataError
+from spatext.fitting.risk_state import RiskState
+from spatext.processes import Process
+from spatext.risk.question import Question
+
+_HALVINGS = 30
+
+
+class Gradient:
+    """The derivatives of some answers in the estimates, the trend and the log extremal indices."""
+
+    def __init__(self, question: Question, n_answers: int) -> None:
+        state = question.state
+        self._question, self._answers = question, np.arange(n_answers)
+        size = state.uncertainty.influence.size + (
+            len(state.trend.coefficients) if state.trend else 0
+        )
+        self._estimates = sparse.csc_array((size, n_answers))
+        self._indices = sparse.csc_array((len(state.tails.index), n_answers))
+
+    def add_margins(self, slopes: Iterable[tuple[Ints, Floats]], answers: Ints) -> None:
+        """Add (..., sites) derivatives, each to the answer whose number broadcasts to it."""
+        for positions, slope in slopes:
+            self._estimates += _entries(slope, positions, answers, self._estimates.shape)
+
+    def add_indices(self, slopes: Floats, answers: Ints) -> None:
+        self._indices += _entries(slopes, self._question.sites, answers, self._indices.shape)
+
+    def add_process(self, answer: Callable[[Process], Floats], reach: float) -> None:
+        """Add central differences of all the answers, `reach` standard errors to either side.
+
+        The steps follow the principal axes of the covariance, since correlated parameters could
+        not be moved that far one at a time.
+        """
+        state = self._question.state
+        names, positions = _movable(state)
+        if not names:
+            return
+        covariance = state.uncertainty.covariance(positions, np.eye(len(names)))
+        errors = np.sqrt(np.diag(covariance))
+        sizes, axes = np.linalg.eigh(covariance / np.outer(errors, errors))
+        moves = (errors[:, None] * axes * np.sqrt(np.maximum(sizes, 1e-12))).T
+        along = []
+        for move in moves:
+            (ahead, up), (behind, down) = (
+                _moved(state.process, names, sign * reach * move) for sign in (1, -1)
+            )
+            along.append((answer(up) - answer(down)) / (reach * (ahead + behind)))
+        slopes = np.linalg.solve(moves, np.array(along))
+        self.add_margins([(positions[:, None], slopes)], self._answers)
+
+    def half_widths(self, simulation_errors: Floats | float = 0.0) -> Floats:
+        """Each answer's; NaN where it rests on a margin that has no standard error."""
+        state, alpha = self._question.state, self._question.alpha
+        uncertainty, n_steps = state.uncertainty, state.index_influence.shape[0]
+        widths, normal = np.empty(len(self._answers)), special.ndtri(1 - alpha / 2)
+        size = uncertainty.influence.size
+        estimates, trends = self._estimates[:size], self._estimates[size:].toarray()
+        for batch in column_batches(self._answers, len(uncertainty.influence.shared)):
+            weights = estimates[:, batch]
+            used = np.unique(weights.indices)
+            if len(used) > 8 * len(batch):
+                series = uncertainty.influence.combine(weights.toarray())
+            else:
+                series = uncertainty.influence.columns(used) @ weights.toarray()[used]
+            clustering = state.index_influence @ self._indices[:, batch]
+            trend = state.trend.influence @ trends[:, batch] if state.trend else np.zeros(1)
+            if state.by_step and len(series) == n_steps:
+                series = series + trend if state.trend else series
+                widths[batch] = uncertainty.errors(series + clustering.toarray(), alpha)[1]
+            else:
+                own = normal * np.sqrt(clustering.power(2).sum(axis=0) + (trend**2).sum(axis=0))
+                widths[batch] = np.hypot(uncertainty.errors(series, alpha)[1], own)
+        unknown = uncertainty.unknown.astype(float) @ abs(estimates)
+        return np.where(unknown > 0, np.nan, np.hypot(widths, normal * simulation_errors))
+
+
+def skewed(value: Floats, half_width: Floats, span: Floats) -> tuple[Floats, Floats]:
+    """An interval that is symmetric in the log of the height above ``value - span``."""
+    ratio = np.minimum(half_width / span, 300.0)
+    return value + span * np.expm1(-ratio), value + span * np.expm1(ratio)
+
+
+def bound_notes(state: RiskState) -> list[str]:
+    held = [name for name in state.free if name not in _movable(state)[0]]
+    return [f"The interval takes {', '.join(held)} as fixed, being on a bound."] if held else []
+
+
+def _movable(state: RiskState) -> tuple[list[str], Ints]:
+    """The names and positions of the process's estimates that have a standard error."""
+    positions = len(state.tails.coefficients) + np.arange(len(state.free))
+    known = ~state.uncertainty.unknown[positions]
+    return [name for name, ok in zip(state.free, known, strict=True) if ok], positions[known]
+
+
+def _moved(process: Process, names: list[str], move: Floats) -> tuple[float, Process]:
+    """The share of a move that keeps well inside the parameters' domain, and where it leads."""
+    start = np.array([process.values[name] for name in names], dtype=float)
+
+    def at(share: float) -> Process:
+        return process.replace(**dict(zip(names, (start + share * move).tolist(), strict=True)))
+
+    for share in 0.5 ** np.arange(_HALVINGS):
+        try:
+            at(2 * share)
+        except DataError:
+            continue
+        return share, at(share)
+    return 0.0, process
+
+
+def _entries(values: Floats, rows: Ints, columns: Ints, shape: tuple[int, ...]) -> sparse.csc_array:
+    data, i, j = (x.ravel() for x in np.broadcast_arrays(values, rows, columns))
+    return sparse.csc_array((data, (i, j)), shape=shape)

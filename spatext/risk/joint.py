@@ -1,0 +1,238 @@
+"""How often several sites exceed their levels together.
+
+A year is cut into slots as long as a mean storm, so that a storm counts once. Each site keeps its
+own yearly number of storms, and the slots' maxima have the fitted dependence. With seasonal
+covariates each slot has the margins of its own regime.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from spatext.core.arguments import check_count
+from spatext.core.arrays import Bools, Floats
+from spatext.core.errors import DataError
+from spatext.core.text import listing
+from spatext.margins.curves import Curves, index_slopes
+from spatext.processes import Process
+from spatext.risk.amounts import by_site
+from spatext.risk.counting import Event, ExactCounter, SimulatedCounter, Tally
+from spatext.risk.intervals import Gradient, bound_notes
+from spatext.risk.question import Question, find_sites
+from spatext.risk.storms import Storms, batch_error, precision_notes
+
+_MOST_INTENSE = 30.0
+_SURE = 1 - 1e-12
+_MEANINGS = {
+    "steps": "Sites exceed together when they do so in one storm, which counts once.",
+    "storms": "Sites exceed together when they do so in one declustered storm.",
+    "blocks": "This is a fit to block maxima, so the answer is per block: sites exceed together "
+    "when their maxima do so in one block, which need not be on the same day.",
+}
+
+
+def joint_exceedance(
+    question: Question, period: Any, level: Any, at_least: Any, given: Any, draws: Any, rng: Any
+) -> xr.Dataset:
+    if (period is None) == (level is None):
+        raise DataError("Give either period= (in years) or level= (in the data's units).")
+    question, events = _events(question, at_least, given)
+    asked, notes = question, []
+    if level is not None:
+        levels = by_site(level, question.ids, "level")
+        reached = _reachable(question, levels, events[-1])
+        if not reached.all():
+            notes.append(
+                f"The fitted margin ends below the level at {listing(question.ids[~reached])}. "
+                "The answer and its interval take it as never exceeded there, and may be too low."
+            )
+            question = replace(question, sites=question.sites[reached])
+            events = [_among(event, reached) for event in events]
+    state, n_sites = question.state, len(question.sites)
+    storms = None
+    if n_sites > 2:
+        equal = np.full(n_sites, 1 / n_sites)
+        storms = Storms(state.geometry.take(question.sites), equal, draws, rng)
+
+    if level is not None:
+        own = levels[reached]
+        answer = _answer(question, events, question.curves.storms(own), storms, own)
+        answer = answer.drop_vars("level").assign(level=xr.Variable("site", levels, question.units))
+    else:
+        periods = question.periods(period)
+        each = [
+            _answer(question, events, np.repeat(rate, n_sites), storms, None)
+            for rate in question.storms(periods)
+        ]
+        answer = xr.concat(each, "period") if periods.ndim else each[0]
+        answer = answer.assign_coords(period=periods)
+    notes += [_MEANINGS[state.observations], *bound_notes(state)]
+    if storms:
+        relative = (answer["rate_mc_error"] / answer["rate"]).values
+        notes += precision_notes(relative, "the rate", storms.draws)
+    answer.attrs = {"at_least": events[0].at_least, "method": "simulated" if storms else "exact"}
+    answer.attrs |= {} if given is None else {"given": str(question.ids[events[1].required])}
+    answer.attrs |= question.attrs(*notes, together=True)
+    return answer.assign_coords(asked.coords)
+
+
+def _events(question: Question, at_least: Any, given: Any) -> tuple[Question, list[Event]]:
+    """The question with the given site among its own, and the events without and with that site."""
+    sites = question.sites
+    count = len(sites) if at_least is None else check_count("at_least", at_least, 1, len(sites))
+    event = Event(len(sites), count)
+    if given is None:
+        return question, [event]
+    condition = find_sites(question.state, given)
+    if len(condition) > 1:
+        raise DataError("given takes the name of one site.")
+    if condition[0] not in sites:
+        sites = np.r_[sites, condition]
+    required = int(np.flatnonzero(sites == condition[0])[0])
+    return replace(question, sites=sites), [event, replace(event, required=required)]
+
+
+def _among(event: Event, kept: Bools) -> Event:
+    required = None if event.required is None else int(kept[: event.required].sum())
+    return Event(int(kept[: event.n_counted].sum()), event.at_least, required)
+
+
+def _reachable(question: Question, levels: Floats, event: Event) -> Bools:
+    """The sites that can exceed their levels, which must be enough for the event."""
+    curves, threshold = question.curves, question.state.threshold
+    if threshold is not None and (low := levels < threshold[question.sites]).any():
+        raise DataError(
+            f"The level is below the threshold at {listing(question.ids[low])}, where the model "
+            f"does not hold. Give levels at or above res.margins.threshold (at most "
+            f"{threshold[question.sites].max():.6g} here), or refit with a lower threshold."
+        )
+    storms = curves.storms(levels)
+    never, always = storms <= 1e-100, ~(storms < _MOST_INTENSE)
+    too_few = _among(event, ~never).n_counted < event.at_least
+    needed = too_few or (event.required is not None and never[event.required])
+    if (outside := always | (never & needed)).any():
+        raise DataError(
+            f"The level is outside the range of the fitted margin at "
+            f"{listing(question.ids[outside])}, which says that it is always or never exceeded. "
+            "Check its units, or give period= instead."
+        )
+    return ~never
+
+
+def _answer(
+    question: Question,
+    events: list[Event],
+    per_step: Floats,
+    storms: Storms | None,
+    levels: Floats | None,
+) -> xr.Dataset:
+    """The answer for sites with `per_step` storms a step, which come from `levels` if given."""
+    state, index = question.state, question.state.tails.index[question.sites]
+    shares, slots = question.shares, question.steps_per_year * index.mean()
+
+    def storms_by_regime(curves: Curves) -> Floats:
+        own = curves.levels(per_step) if levels is None else levels
+        return curves.index * curves.intensities(own)
+
+    # In a year of one regime, a period says how often each site exceeds, whatever its margin.
+    by_margins = levels is not None or len(shares) > 1
+    by_regime = storms_by_regime(question.curves) if by_margins else per_step[None]
+    intensities = by_regime / index.mean()
+    counter: ExactCounter | SimulatedCounter
+    if storms:
+        counter = SimulatedCounter(storms, state.process, intensities, shares)
+    else:
+        lags = state.geometry.lags(question.sites[:1], question.sites[-1:])
+        counter = ExactCounter(lags, intensities, shares)
+    required = events[-1].required
+    # The second event's chance is divided by that of its required site.
+    singles = shares @ -np.expm1(-intensities)
+    divisors = np.array([1.0 if e.required is None else singles[e.required] for e in events])
+
+    def count(process: Process) -> list[Tally]:
+        return [counter.tally(process, event) for event in events]
+
+    def by_batch(tallies: list[Tally]) -> Floats:
+        return np.asarray(np.transpose([tally.batches for tally in tallies]) / divisors)
+
+    def log_odds(batches: Floats) -> Floats:
+        return np.asarray(special.logit(np.clip(batches.mean(axis=0), 1e-300, _SURE)))
+
+    tallies = count(state.process)
+    batches = by_batch(tallies)
+    slopes = np.array([tally.slopes for tally in tallies]) / divisors[:, None, None]
+    chance = np.minimum(batches.mean(axis=0), 1.0)
+    if not (chance > 1e-300).all():
+        if not events[-1].deciding(intensities).any():
+            raise DataError(
+                "By the fitted margins, these sites never reach their levels at the same time of "
+                "year. Lower the levels, the period or at_least."
+            )
+        raise DataError(
+            "The event is too rare for any drawn storm to bring it. Lower at_least, choose sites "
+            "that lie closer together, or raise draws."
+        )
+    if required is not None:
+        own = intensities[:, required]
+        slopes[1, :, required] -= chance[1] * shares * own * np.exp(-own) / divisors[1]
+        if events[1].at_least == 1 and required < events[1].n_counted:
+            batches[:, 1], chance[1], slopes[1] = 1.0, 1.0, 0.0
+    spread = chance * np.maximum(1 - chance, 1 - _SURE)
+    slopes /= spread[:, None, None]
+
+    gradient, numbers = Gradient(question, len(events)), np.arange(len(events))[:, None]
+    gradient.add_process(
+        lambda process: log_odds(by_batch(count(process))), 1.0 if storms else 1e-3
+    )
+    # Longer slots are fewer, which the rate feels and the conditional chance does not.
+    fewer = (numbers == 0) - slopes.sum(axis=(1, 2))[:, None]
+    gradient.add_indices(fewer * index / index.sum(), numbers)
+    if by_margins:
+
+        def moves(curves: Curves) -> Floats:
+            """Site by site, what moves the log odds, to first order."""
+            ratios = storms_by_regime(curves) / np.where(by_regime > 0, by_regime, np.inf)
+            return np.asarray((slopes * ratios).sum(axis=1))
+
+        gradient.add_margins(question.slopes(moves), numbers)
+        gradient.add_indices(index_slopes(moves, question.curves), numbers)
+    errors = batch_error(batches) if storms else np.zeros(len(events))
+    reach = np.outer(gradient.half_widths(errors / spread), [-1, 1])
+    ends = special.expit(log_odds(batches)[:, None] + reach)
+    chances = np.column_stack(
+        [chance, np.minimum(ends[:, 0], chance), np.maximum(ends[:, 1], chance)]
+    )
+    answer = _label(question, chances, errors, slots, tallies[0].unevenness)
+    if state.tails.has_levels:
+        shown = question.curves.levels(per_step) if levels is None else levels
+        answer["level"] = xr.Variable("site", shown, question.units)
+    return answer
+
+
+def _label(
+    question: Question, chances: Floats, errors: Floats, slots: float, unevenness: float
+) -> xr.Dataset:
+    """From each event's chance a slot, and that chance's lower and upper end."""
+    unit = question.period_unit
+    with np.errstate(divide="ignore"):
+        yearly = -np.expm1(slots * unevenness * np.log1p(-chances[0]))
+        periods = 1 / yearly[[0, 2, 1]]
+    counted = "blocks" if question.state.observations == "blocks" else "storms"
+    rows = {
+        "rate": ([*slots * chances[0], slots * errors[0]], f"{counted} a {unit}", f"{unit}-1"),
+        "probability": ([*yearly], f"chance of at least one in a {unit}", "1"),
+        "return_period": ([*periods], "one over the probability", f"{unit}s"),
+    }
+    if len(chances) > 1:
+        rows["conditional"] = [*chances[1], errors[1]], "chance, if the given site exceeds", "1"
+    variables = {}
+    for name, (values, meaning, units) in rows.items():
+        for suffix, value in zip(("", "_lower", "_upper", "_mc_error"), values, strict=False):
+            attrs = {"units": units} | ({} if suffix else {"long_name": meaning})
+            variables[name + suffix] = xr.Variable((), value, attrs)
+    return xr.Dataset(variables)

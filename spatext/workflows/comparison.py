@@ -1,0 +1,127 @@
+"""Ranking fits by the composite likelihood information criterion."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from spatext.core.errors import ConvergenceWarning, DataError
+from spatext.core.notes import warn
+from spatext.core.text import listing
+from spatext.inference.comparable import obstacle, require_fit
+from spatext.models import PairwiseResults
+
+
+def compare(
+    fits: Iterable[PairwiseResults] | Mapping[Any, PairwiseResults],
+    *,
+    cov_type: str | None = None,
+    cov_kwds: Mapping[str, Any] | None = None,
+) -> pd.DataFrame:
+    """Rank fits by CLIC, the composite likelihood information criterion.
+
+    Parameters
+    ----------
+    fits : list or dict of PairwiseResults
+        They must share the data, the sites, the likelihood, the thresholds and the weighted pairs,
+        and all or none must use ranks. Their processes and margins may differ.
+    cov_type : {"subsample", "iid", "cluster"}, optional
+    cov_kwds : dict, optional
+        The one estimator of ``J`` behind every penalty, as for ``model.fit``. By default it is by
+        year if every fit's is, and otherwise has the longest of the fits' windows. So a row's
+        `clic` may differ a little from that fit's own ``res.clic``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row a fit, the best first, under its key or its place in the list: the best fit is
+        ``fits[table.index[0]]``. `n_params` counts what was estimated, per-site values and rates
+        too, and nothing fixed. ``clic = 2 * (penalty - llf)``, and `delta_clic` is its excess over
+        the best. A fit that has not `converged` comes last, with no CLIC. ``table.attrs`` has the
+        `cov_type` and `cov_kwds` that were used. If any fit is joint, the column `pulled` marks
+        those whose margins the process has pulled: they may rank first, and still give bad levels.
+
+    Raises
+    ------
+    DataError
+        If the fits are not comparable, with the reason.
+
+    Examples
+    --------
+    >>> import spatext as sx
+    >>> sites = [(x, y) for x in (0, 10, 20) for y in (0, 10, 20)]
+    >>> fields = sx.BrownResnick(range=30, smooth=1).simulate(sites, 5000, rng=1)
+    >>> processes = {"Smith": sx.Smith(isotropic=True), "Brown-Resnick": sx.BrownResnick()}
+    >>> fits = {k: sx.LedfordTawn(fields, p, margins="frechet").fit() for k, p in processes.items()}
+    >>> sx.compare(fits).index[0]
+    'Brown-Resnick'
+    """
+    named = _by_name(fits)
+    (first_name, first), *others = named.items()
+    for name, fit in others:
+        if reason := obstacle(first.model, fit.model):
+            raise DataError(f"Fits {first_name!r} and {name!r} cannot be compared: {reason}.")
+    if cov_type is None and cov_kwds is None:
+        cov_type, cov_kwds = _common_covariance(list(named.values()))
+    elif cov_type not in (None, "subsample", "iid", "cluster"):
+        raise DataError(f"cov_type is {cov_type!r}; choose from subsample, iid, cluster.")
+    elif cov_type in (None, "subsample") and not cov_kwds:
+        cov_kwds = {
+            "window": max(fit.get_robustcov_results().cov_kwds["window"] for fit in named.values())
+        }
+    cov_type, cov_kwds = cov_type or "subsample", dict(cov_kwds or {})
+
+    table = pd.DataFrame([_row(fit, cov_type, cov_kwds) for fit in named.values()])
+    table.index = pd.Index(list(named), name="fit", tupleize_cols=False)
+    table.insert(
+        table.columns.get_loc("clic") + 1, "delta_clic", table["clic"] - table["clic"].min()
+    )
+    if not table["converged"].all():
+        failed = listing(map(repr, table.index[~table["converged"]]))
+        warn(f"Not ranked, for want of convergence: fit {failed}.", ConvergenceWarning)
+    if any(fit._facts.joint for fit in named.values()):
+        table["pulled"] = [bool(fit._status.pulls) for fit in named.values()]
+        if table["pulled"].any():
+            warn(
+                f"The process has pulled the margins of fit "
+                f"{listing(map(repr, table.index[table['pulled']]))}. That lowers the CLIC, but "
+                "biases return levels. Compare fits with joint=False."
+            )
+    table = table.sort_values("clic", kind="stable")
+    table.attrs = {"cov_type": cov_type, "cov_kwds": cov_kwds}
+    return table
+
+
+def _by_name(fits: Any) -> dict[Hashable, PairwiseResults]:
+    if isinstance(fits, str) or not isinstance(fits, Iterable):
+        raise DataError("Give the fits as a list or a dict by name, as in compare([res1, res2]).")
+    named = dict(fits) if isinstance(fits, Mapping) else dict(enumerate(fits))
+    if not named:
+        raise DataError("There are no fits to compare. Give at least one.")
+    for name, fit in named.items():
+        require_fit(fit, f"Fit {name!r}")
+    return named
+
+
+def _common_covariance(fits: list[PairwiseResults]) -> tuple[str, dict[str, Any]]:
+    fits = [fit for fit in fits if fit.converged] or fits
+    if all(fit.cov_type == "cluster" for fit in fits):
+        return "cluster", {}
+    windowed = (fit.get_robustcov_results() if fit.cov_type == "cluster" else fit for fit in fits)
+    return "subsample", {"window": max(getattr(fit._estimator, "window", 1) for fit in windowed)}
+
+
+def _row(fit: PairwiseResults, cov_type: str, cov_kwds: dict[str, Any]) -> dict[str, Any]:
+    if (fit.cov_type, fit.cov_kwds) != (cov_type, cov_kwds):
+        fit = fit.get_robustcov_results(cov_type, cov_kwds)
+    facts = fit._facts
+    return {
+        "process": repr(fit.model.process),
+        "margins": ", ".join(f"{name} {rule}" for name, rule in facts.rules.items())
+        or facts.family,
+        "n_params": fit._estimate.influence.size,
+        "llf": fit.llf,
+        "penalty": fit.clic / 2 + fit.llf,
+        "clic": fit.clic,
+        "converged": fit.converged,
+    }

@@ -16,7 +16,8 @@ from scipy import signal, special
 import spatext as sx
 from spatext.diagnostics.residuals import Residuals
 from spatext.diagnostics.shape import shape_check
-from spatext.diagnostics.trend import find_drift
+from spatext.diagnostics.trend import find_trend
+from spatext.models.results import fit_of
 
 GRID = np.array([(x, y) for x in range(0, 50, 10) for y in range(0, 50, 10)], dtype=float)
 STEPS = 3640
@@ -180,13 +181,16 @@ def trends(replicates):
             data = autumns(np.random.default_rng([4, number, k]), **options)
             # The trend's check does not use the process, so that is not estimated.
             models = lt(data, TRUTH), sx.BlockMaxima(data, TRUTH, block=91)
-            raised += [find_drift(model.fit()).check.alarm for model in models]
+            raised += [find_trend(fit_of(model.fit())).check.alarm for model in models]
         print(f"| {name} | {raised[0]} of {count} | {raised[1]} of {count} |", flush=True)
 
 
 def tail_alarm(res):
     """Whether `diagnose` would find `tail`, without the cost of its other checks."""
-    return any(check and check.alarm for check in [shape_check(res), *Residuals(res).tail_checks])
+    return any(
+        check and check.alarm
+        for check in [shape_check(fit_of(res)), *Residuals(fit_of(res)).tail_checks]
+    )
 
 
 def shapes(replicates):

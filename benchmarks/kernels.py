@@ -6,7 +6,7 @@ from scipy.special import ndtr
 import spatext as sx
 from benchmarks.measuring import best_time
 from spatext.likelihood.terms import CHUNK
-from spatext.processes import Form, Order
+from spatext.processes.laws.base import Form, Order
 
 
 def kernel_rows():

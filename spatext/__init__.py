@@ -26,11 +26,10 @@ if TYPE_CHECKING:
     from spatext.diagnostics.clustering import extremal_index
     from spatext.diagnostics.coefficients import extremal_coefficients
     from spatext.margins import GEV, GeneralizedPareto
-    from spatext.models import BlockMaxima, LedfordTawn, PairwiseResults, RootzenTajvidi
+    from spatext.models import BlockMaxima, LedfordTawn, PairwiseResults, RootzenTajvidi, load
     from spatext.processes import BrownResnick, ExtremalT, Schlather, Smith
     from spatext.readers.dataset import SpatioTemporalData
     from spatext.readers.opening import open_data
-    from spatext.storage import load
     from spatext.workflows.comparison import compare
     from spatext.workflows.cutoff import select_cutoff
     from spatext.workflows.local import fit_local
@@ -89,7 +88,7 @@ _HOMES = {
     "readers.opening": ["open_data"],
     "processes": ["BrownResnick", "ExtremalT", "Schlather", "Smith"],
     "margins": ["GEV", "GeneralizedPareto"],
-    "models": ["BlockMaxima", "LedfordTawn", "PairwiseResults", "RootzenTajvidi"],
+    "models": ["BlockMaxima", "LedfordTawn", "PairwiseResults", "RootzenTajvidi", "load"],
     "workflows.study": ["Estimator", "run_study", "summarise_study"],
     "workflows.cutoff": ["select_cutoff"],
     "workflows.comparison": ["compare"],
@@ -97,7 +96,6 @@ _HOMES = {
     "diagnostics.clustering": ["extremal_index"],
     "diagnostics.coefficients": ["extremal_coefficients"],
     "workflows.local": ["fit_local"],
-    "storage": ["load"],
 }
 
 

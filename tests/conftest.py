@@ -59,3 +59,12 @@ def save(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def no_windows():
+    from matplotlib import pyplot
+
+    pyplot.switch_backend("agg")
+    yield
+    pyplot.close("all")

@@ -7,9 +7,7 @@ numerical libraries inside functions only, so that ``spatext --help`` answers at
     demo, info, fit, simulate, study          the commands; local is ``fit --local``
     data_flags, process_flags, model_flags    flags that commands share, and what they build
     values                                    the values that flags take
-    messages, remedies                        standard error, with Python's arguments as flags
-    printing, netcdf                          results, on standard output and in a file
-    site_files                                the sites of ``simulate --sites``
+    messages, output                          standard error; results as JSON or NetCDF
 """
 
 from spatext.cli.program import main

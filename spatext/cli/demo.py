@@ -6,8 +6,7 @@ from shlex import quote
 import spatext as sx
 from spatext.cli import values
 from spatext.cli.messages import say
-from spatext.cli.netcdf import write_netcdf
-from spatext.cli.printing import print_summary
+from spatext.cli.output import write_netcdf
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -35,7 +34,7 @@ def run(args: Namespace) -> int:
     )
     say(f"Fitting it, as with: spatext fit {quote(args.output)}")
     res = sx.LedfordTawn(sx.open_data(args.output), sx.BrownResnick()).fit()
-    print_summary(res)
+    print(res.summary())
     print("\nThe data are simulated, so the true values are known:\n")
     print(beside_truth(res).to_string(float_format=number, col_space=10))
     return 0 if res.converged else 1

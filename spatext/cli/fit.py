@@ -16,7 +16,7 @@ from spatext.cli.model_flags import (
     refuse_idle_flags,
     settle_likelihood,
 )
-from spatext.cli.printing import print_json, print_summary
+from spatext.cli.output import print_json
 from spatext.cli.process_flags import (
     DEFAULT_PROCESS,
     add_process_arguments,
@@ -58,7 +58,7 @@ def run(args: Namespace) -> int:
     with connect(args.scheduler):
         data = read_data(args)
         for note in notes_of(data.array.attrs):
-            mention("note", note)
+            mention("note", str(note))
         settle_likelihood(args, data)
         if args.local:
             return run_local(args, data, *processes.values())
@@ -84,6 +84,10 @@ def _fit_best(
     args: Namespace, data: SpatioTemporalData, processes: dict[str, Process]
 ) -> tuple[PairwiseResults, dict[str, pd.DataFrame]]:
     """The fit to show, and the tables behind any choice that was made on the way."""
+    from spatext.fitting.estimation import solve
+    from spatext.models.likelihoods import results_of
+    from spatext.models.results import fit_of
+
     # Fits compare only on the same pairs, so one process settles the cut-off for all.
     first = DEFAULT_PROCESS if DEFAULT_PROCESS in processes else next(iter(processes))
     several, options, tables = len(processes) > 1, fit_options(args), {}
@@ -97,7 +101,7 @@ def _fit_best(
         if args.cutoff == "select":
             selection = sx.select_cutoff(model, **options)
             fits, tables["cutoffs"] = {first: selection.fit}, selection.table
-            distance = f"{selection.cutoff:.4g} {selection.fit._facts.length_unit}".strip()
+            distance = f"{selection.cutoff:.4g} {fit_of(selection.fit).info.length_unit}".strip()
             mention("note", f"Selected a cut-off of {distance}, as the best for {first}.")
         else:
             fits = {first: model.fit(**options)}
@@ -105,7 +109,8 @@ def _fit_best(
         return fits[first], tables
     for name in (name for name in processes if name != first):
         with warnings_about(name):
-            fits[name] = fits[first].model._replace(process=processes[name]).fit(**options)
+            problem = fit_of(fits[first]).problem.with_process(processes[name])
+            fits[name] = results_of(solve(problem, **options))
     tables["comparison"] = sx.compare(fits)
     best = fits[tables["comparison"].index[0]]
     return best.get_robustcov_results(**postponed) if postponed else best, tables
@@ -133,11 +138,13 @@ def _print(args: Namespace, res: PairwiseResults, tables: dict[str, pd.DataFrame
         table = tables["comparison"].drop(columns="margins").rename_axis(None)
         print("Processes by CLIC, the best first:\n")
         print(table.to_string(float_format="{:.1f}".format), end="\n\n")
-    print_summary(res)
+    print(res.summary())
 
 
 def _record(args: Namespace, res: PairwiseResults) -> dict[str, Any]:
-    facts = res._facts
+    from spatext.models.results import fit_of
+
+    info = fit_of(res).info
     return {
         "params": res.params,
         "bse": res.bse,
@@ -149,15 +156,15 @@ def _record(args: Namespace, res: PairwiseResults) -> dict[str, Any]:
         "likelihood": args.likelihood,
         "process": name_of(type(res.process)),
         "fixed": {k: v for k, v in res.model.process.values.items() if v is not None},
-        "variable": facts.variable,
-        "units": facts.units or None,
-        "length_unit": facts.length_unit or None,
-        "n_sites": facts.n_sites,
-        "n_pairs": facts.n_pairs,
-        "n_extremes": facts.n_extremes,
-        "cutoff": facts.cutoff,
+        "variable": info.variable,
+        "units": info.units or None,
+        "length_unit": info.length_unit or None,
+        "n_sites": info.n_sites,
+        "n_pairs": info.n_pairs,
+        "n_extremes": info.n_extremes,
+        "cutoff": info.cutoff,
         "cov_type": res.cov_type,
         "cov_kwds": res.cov_kwds,
-        "warnings": warnings_so_far(),
+        **warnings_so_far(),
         "version": sx.__version__,
     }

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import spatext as sx
 from spatext.cli.data_flags import DATA_FLAGS, add_data_arguments, read_data, saved_fit
-from spatext.cli.messages import held_warnings, results_show_here
-from spatext.cli.printing import print_json, print_summary
-from spatext.cli.remedies import for_shell
+from spatext.cli.messages import held_warnings, results_show_here, warnings_so_far
+from spatext.cli.output import print_json
 from spatext.cli.values import refuse
 
 if TYPE_CHECKING:
@@ -25,28 +24,25 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from spatext.data.checks import DataCheck
     from spatext.data.notes import notes_of
 
     if saved := saved_fit(args):
         refuse(args, [*DATA_FLAGS, "json"], "does not apply to a saved fit. Leave it out.")
-        print_summary(sx.load(saved))
+        print(sx.load(saved).summary())
         return 0
     with held_warnings() as held:
         data = read_data(args)
-        notes = notes_of(data.array.attrs)
-        warned = {for_shell(text) for text in held}
+        notes, warned = [str(note) for note in notes_of(data.array.attrs)], set(held)
         if results_show_here() and not args.json:
-            held[:] = [text for text in held if text not in notes]  # or they would show twice
-    findings = tuple(replace(found, message=for_shell(found.message)) for found in data.check())
+            for text in warned.intersection(notes):  # or they would show twice
+                del held[text]
+    findings = data.check()
     record = _record(data)
-    record["notes"] = [
-        note for note in map(for_shell, notes) if note not in {f.message for f in findings}
-    ]
+    record["notes"] = [note for note in notes if note not in {f.message for f in findings}]
     if args.json:
-        print_json(record | {"findings": [asdict(found) for found in findings]})
+        print_json(record | warnings_so_far() | {"findings": [asdict(found) for found in findings]})
     else:
-        print(_text(data, record, warned), DataCheck(findings), sep="\n\n")
+        print(_text(data, record, warned), findings, sep="\n\n")
     return 0
 
 

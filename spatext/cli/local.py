@@ -11,10 +11,8 @@ import spatext as sx
 from spatext.cli import values
 from spatext.cli.messages import say, warnings_so_far
 from spatext.cli.model_flags import fit_options, model_options
-from spatext.cli.netcdf import write_netcdf
-from spatext.cli.printing import print_json
+from spatext.cli.output import print_json, write_netcdf
 from spatext.cli.process_flags import name_of
-from spatext.cli.remedies import for_shell
 from spatext.cli.values import given, refuse
 from spatext.core.errors import DataError
 
@@ -90,7 +88,7 @@ def _record(args: Namespace, process: Process, maps: xr.Dataset) -> dict[str, An
         "variable": maps.attrs["variable"],
         "counts": _counts(maps),
         "points": maps.to_dataframe().reset_index().to_dict("records"),
-        "warnings": warnings_so_far(),
+        **warnings_so_far(),
         "version": sx.__version__,
     }
 
@@ -108,7 +106,7 @@ def _digest(maps: xr.Dataset, *, saved: bool) -> list[str]:
     ]
     for status, count in _counts(maps).items():
         if count:
-            reason = for_shell(commonest(points["reason"][points["status"] == status].tolist()))
+            reason = commonest(points["reason"][points["status"] == status].tolist())
             start = f"{status:<14}{count:>7,}  "
             wrapped = textwrap.wrap(
                 reason, _WIDTH, initial_indent=start, subsequent_indent=23 * " "
@@ -127,7 +125,7 @@ def _spread(maps: xr.Dataset) -> str:
     import pandas as pd
 
     from spatext.core.text import number
-    from spatext.workflows.local.maps import estimated
+    from spatext.drawing.local import estimated
 
     def shown(value: float) -> str:
         return "-" if math.isnan(value) else number(value)

@@ -5,13 +5,20 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, NamedTuple
 
-from spatext.cli.remedies import for_shell
 from spatext.core.errors import ConvergenceWarning, SpatextWarning
 
-# The kind of each message of this run, by its text.
-_said: dict[str, str] = {}
+
+class Said(NamedTuple):
+    """A "note" or a "warning", and its code if it has one."""
+
+    kind: str
+    code: str | None
+
+
+# The messages of this run, by their text.
+_said: dict[str, Said] = {}
 
 
 def say(text: str) -> None:
@@ -22,28 +29,23 @@ def say(text: str) -> None:
             print(line, file=sys.stderr, flush=True)
 
 
-def complain(kind: str, message: object) -> None:
-    """Say a message of the library, with its remedy in terms of flags."""
-    say(f"{kind}: {for_shell(str(message))}")
-
-
-def mention(kind: str, text: str) -> None:
+def mention(kind: str, text: str, code: str | None = None) -> None:
     """Say a "note" or a "warning", unless it has been said."""
     if text not in _said:
-        _said[text] = kind
-        complain(kind, text)
+        _said[text] = Said(kind, code)
+        say(f"{kind}: {text}" + (f" [{code}]" if code else ""))
 
 
 @contextmanager
-def held_warnings() -> Iterator[list[str]]:
-    """Gather warnings, and at the end say those that the caller has left in the list."""
-    held: list[str] = []
+def held_warnings() -> Iterator[dict[str, str | None]]:
+    """Gather warnings' codes by their text, and at the end say those that the caller has left."""
+    held: dict[str, str | None] = {}
     try:
-        with _shown_by(lambda text, _: held.append(text)):
+        with _shown_by(lambda text, code, _: held.update({text: code})):
             yield held
     finally:
-        for text in held:
-            mention("warning", text)
+        for text, code in held.items():
+            mention("warning", text, code)
 
 
 def results_show_here() -> bool:
@@ -54,8 +56,10 @@ def results_show_here() -> bool:
         return False
 
 
-def warnings_so_far() -> list[str]:
-    return [for_shell(text) for text, kind in _said.items() if kind == "warning"]
+def warnings_so_far() -> dict[str, list[Any]]:
+    """For a JSON record: the warnings, and their codes in the same order."""
+    warned = {text: said.code for text, said in _said.items() if said.kind == "warning"}
+    return {"warnings": list(warned), "warning_codes": list(warned.values())}
 
 
 @contextmanager
@@ -72,18 +76,19 @@ def plain_warnings() -> Iterator[None]:
 def warnings_about(subject: str) -> Iterator[None]:
     """Say which of several fits a convergence warning is about."""
 
-    def show(text: str, category: type[Warning]) -> None:
+    def show(text: str, code: str | None, category: type[Warning]) -> None:
         about = f"{subject}: " if subject and issubclass(category, ConvergenceWarning) else ""
-        mention("warning", about + text)
+        mention("warning", about + text, code)
 
     with _shown_by(show):
         yield
 
 
 @contextmanager
-def _shown_by(show: Callable[[str, type[Warning]], None]) -> Iterator[None]:
+def _shown_by(show: Callable[[str, str | None, type[Warning]], None]) -> Iterator[None]:
     def as_line(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-        show(str(message).replace("\n", " "), category)
+        text = str(getattr(message, "note", None) or message)
+        show(text.replace("\n", " "), getattr(message, "code", None), category)
 
     before, warnings.showwarning = warnings.showwarning, as_line
     try:

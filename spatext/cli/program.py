@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from spatext.cli import demo, fit, info, simulate, study
-from spatext.cli.messages import complain, plain_warnings, say
+from spatext.cli.messages import plain_warnings, say
 from spatext.core import __version__
 from spatext.core.errors import DataError, SpatextError
 from spatext.core.notes import worded_for
@@ -49,13 +49,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         say("interrupted")
         return _INTERRUPTED
     except SpatextError as error:
-        complain("error", error)
+        say(f"error: {error}")
         return _BAD_INPUT
     except MemoryError:
         say("error: Out of memory. Take on less, with --bbox, a shorter --cutoff or --chunks auto.")
         return _BAD_INPUT
     except OSError as error:
-        complain("error", error)
+        say(f"error: {error}")
         _discard_output()
         return _BAD_INPUT
     return status

@@ -5,14 +5,16 @@ from __future__ import annotations
 import re
 import secrets
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from importlib.util import find_spec
+from pathlib import Path
 from shlex import quote
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import spatext as sx
 from spatext.cli import values
 from spatext.cli.messages import say
-from spatext.cli.netcdf import write_netcdf
+from spatext.cli.output import write_netcdf
 from spatext.cli.process_flags import add_process_arguments, choose_processes
-from spatext.cli.site_files import read_positions
 from spatext.core.errors import DataError
 
 if TYPE_CHECKING:
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 
 _DAYS = {"units": "days since 2001-01-01", "calendar": "proleptic_gregorian", "axis": "T"}
 _BYTES_A_CELL = 300
+_LARGE_FILE = 10**8  # bytes
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -126,7 +129,7 @@ def _at_sites(args: Namespace, process: Process) -> xr.DataArray:
     from spatext.data import Geometry
     from spatext.data.geometry import position_names
 
-    array = read_positions(args.sites, **values.given(args, ["variable", "bbox", "coords"]))
+    array = _read_positions(args.sites, **values.given(args, ["variable", "bbox", "coords"]))
     geometry = Geometry.of(array)
     draws = process.simulate(
         geometry.positions,
@@ -143,3 +146,35 @@ def _at_sites(args: Namespace, process: Process) -> xr.DataArray:
         if variable.dims == ("site",) and name not in left_out
     }
     return xr.DataArray(draws.to_numpy(), coords, draws.dims, draws.name, draws.attrs)
+
+
+def _read_positions(path: str, **options: Any) -> xr.DataArray:
+    """A (time, site) array for its site coordinates. `options` are those of `open_data`."""
+    from spatext.readers.files import find_files, is_table
+
+    files = find_files(path)
+    if not is_table(files[0]):
+        large = files[0].is_dir() or sum(file.stat().st_size for file in files) > _LARGE_FILE
+        options["chunks"] = "auto" if large and find_spec("dask") else None
+    elif len(files) == 1 and (listed := _listed_sites(files[0], options)) is not None:
+        return listed
+    return sx.open_data(files, **options).array
+
+
+def _listed_sites(path: Path, options: dict[str, Any]) -> xr.DataArray | None:
+    """Placeholder values at the sites of a table, if it only lists them."""
+    import numpy as np
+    import xarray as xr
+
+    from spatext.readers.position_roles import coordinate_names
+    from spatext.readers.tables import read_site_list
+
+    names = options.get("coords")
+    coords = read_site_list(path, names and coordinate_names(names)[0])
+    if coords is None:
+        return None
+    if idle := sorted(set(options) - {"coords"}):
+        raise DataError(f"--{idle[0]} applies to a data file, not to a list of sites.")
+    sites = xr.Dataset(coords=coords)
+    blank = xr.DataArray(np.ones((2, sites.sizes["site"])), sites.coords, ("time", "site"))
+    return sx.SpatioTemporalData(blank, coords=names).array

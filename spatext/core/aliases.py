@@ -6,27 +6,28 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any, cast
 
-#: By old module, the module that has each of its names now. "*" stands for all its names.
-_MOVED: dict[str, dict[str, str]] = {
-    "analysis": {},
-    "analysis.coefficients": {"*": "diagnostics.coefficients"},
-    "analysis.cutoff": {"*": "workflows.cutoff"},
-    "analysis.diagnostics": {"*": "diagnostics.diagnosis"},
-    "analysis.inference": {"*": "inference"},
-    "analysis.study": {"*": "workflows.study"},
-    "analysis.threshold": {"*": "workflows.threshold"},
-    "derivatives": {"*": "core.derivatives"},
-    "exceptions": {"*": "core.errors"},
-    "parameters": {"*": "core.parameters"},
+#: By old module, the module that has its names now.
+_MOVED = {
+    "analysis": "",
+    "analysis.coefficients": "diagnostics.coefficients",
+    "analysis.cutoff": "workflows.cutoff",
+    "analysis.diagnostics": "diagnostics.diagnosis",
+    "analysis.inference": "inference",
+    "analysis.study": "workflows.study",
+    "analysis.threshold": "workflows.threshold",
+    "derivatives": "core.derivatives",
+    "exceptions": "core.errors",
+    "parameters": "core.parameters",
 }
+_RENAMED = {"PairLaw": ("processes.laws.max_stable", "MaxStableLaw")}
 
 
 def moved_name(module: str, name: str) -> Any:
     """What ``module.name`` used to be, for a module's ``__getattr__``."""
-    homes = _MOVED[module.removeprefix("spatext.")]
-    if name.startswith("__") or not (home := homes.get(name) or homes.get("*")):
+    home, now = _RENAMED.get(name, (_MOVED.get(module.removeprefix("spatext.")), name))
+    if name.startswith("__") or not home:
         raise AttributeError(f"module {module!r} has no attribute {name!r}")
-    return getattr(import_module(f"spatext.{home}"), name)
+    return getattr(import_module(f"spatext.{home}"), now)
 
 
 class OldPaths:

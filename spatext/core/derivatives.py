@@ -42,16 +42,16 @@ class Jet:
         """The second derivative in variables `i` and `j`."""
         return self.second.get((min(i, j), max(i, j)), 0.0)
 
-    def apply(self, value: Any, slope: Any, curvature: Any) -> Jet:
+    def apply(self, value: Any, gradient: Any, hessian: Any) -> Jet:
         """``f(self)``, given ``f``, ``f'`` and ``f''`` at ``self.value``."""
-        second = _scaled(self.second, slope)
+        second = _scaled(self.second, gradient)
         for i, di in self.first.items():
             if i < self.depth:
-                bent = _times(curvature, di)
+                mixed = _times(hessian, di)
                 for j, dj in self.first.items():
                     if j >= i:
-                        _add(second, (i, j), _times(bent, dj))
-        return Jet(value, _scaled(self.first, slope), second, self.depth)
+                        _add(second, (i, j), _times(mixed, dj))
+        return Jet(value, _scaled(self.first, gradient), second, self.depth)
 
     def __add__(self, other: Number) -> Jet:
         if not isinstance(other, Jet):
@@ -145,12 +145,12 @@ def compose(outer: Jet, inner: Sequence[Number]) -> Number:
     for k, x in jets.items():
         first = _sum(first, _scaled(x.first, outer.d(k)))
         second = _sum(second, _scaled(x.second, outer.d(k)))
-        # The derivatives of the outer slope in x.
-        bent: dict[int, Any] = {}
+        # The derivatives of the outer gradient in x.
+        mixed: dict[int, Any] = {}
         for m, y in jets.items() if depth else ():
-            bent = _sum(bent, _scaled(y.first, outer.d2(k, m)))
+            mixed = _sum(mixed, _scaled(y.first, outer.d2(k, m)))
         for i, di in x.first.items():
-            for j, dj in bent.items():
+            for j, dj in mixed.items():
                 if i < depth and j >= i:
                     _add(second, (i, j), _times(di, dj))
     return Jet(outer.value, first, second, depth)
@@ -183,30 +183,30 @@ def _exp(x: Jet) -> Jet:
 
 
 def _expm1(x: Jet) -> Jet:
-    slope = np.exp(x.value)
-    return x.apply(np.expm1(x.value), slope, slope)
+    gradient = np.exp(x.value)
+    return x.apply(np.expm1(x.value), gradient, gradient)
 
 
 def _log(x: Jet) -> Jet:
-    slope = 1.0 / x.value
-    return x.apply(np.log(x.value), slope, -slope * slope)
+    gradient = 1.0 / x.value
+    return x.apply(np.log(x.value), gradient, -gradient * gradient)
 
 
 def _log1p(x: Jet) -> Jet:
-    slope = 1.0 / (1.0 + x.value)
-    return x.apply(np.log1p(x.value), slope, -slope * slope)
+    gradient = 1.0 / (1.0 + x.value)
+    return x.apply(np.log1p(x.value), gradient, -gradient * gradient)
 
 
 def _sqrt(x: Jet) -> Jet:
     y = np.sqrt(x.value)
-    slope = 0.5 / y
-    return x.apply(y, slope, -0.5 * slope / x.value)
+    gradient = 0.5 / y
+    return x.apply(y, gradient, -0.5 * gradient / x.value)
 
 
 def _tanh(x: Jet) -> Jet:
     y = np.tanh(x.value)
-    slope = 1.0 - y * y
-    return x.apply(y, slope, -2.0 * y * slope)
+    gradient = 1.0 - y * y
+    return x.apply(y, gradient, -2.0 * y * gradient)
 
 
 def _sin(x: Jet) -> Jet:
@@ -232,10 +232,10 @@ def _logaddexp(a: Number, b: Number) -> Jet:
     gaps = {i: a.d(i) - b.d(i) for i in first} if depth else {}
     for i, gap in gaps.items():
         if i < depth:
-            bent = share_a * share_b * gap
+            mixed = share_a * share_b * gap
             for j in gaps:
                 if j >= i:
-                    _add(second, (i, j), bent * gaps[j])
+                    _add(second, (i, j), mixed * gaps[j])
     return Jet(top + np.log(total), first, second, depth)
 
 

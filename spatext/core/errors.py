@@ -21,9 +21,13 @@ class SpatextWarning(UserWarning):
     code : str
         What kind of warning it is, such as "sites_left_out". The text ends with it, in brackets.
         Wording may change between releases, and codes do not. See `filter_warnings`.
+    note : object
+        The same as data. It has the `code`, a `severity` ("warning", or "serious" if answers may be
+        far off), what it `applies_to` and its `arguments`, and prints as the text without the code.
     """
 
     code: str = ""
+    note: object = None
 
 
 class DataWarning(SpatextWarning):

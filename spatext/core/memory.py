@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 
 from spatext.core.errors import DataError
+from spatext.core.notes import either, option
 from spatext.core.text import printable
 
 _VARIABLE = "SPATEXT_MEMORY_LIMIT"
@@ -99,7 +100,8 @@ def require_room(n_cells: float, n_pairs: int = 0) -> None:
         require_memory(
             need,
             f"A fit to {n_cells:,.0f} extreme values" + f" and {n_pairs:,} pairs" * bool(n_pairs),
-            "Give a higher threshold, such as Quantile(0.995), or a smaller region with `bbox`",
+            f"Give a higher threshold, such as {either('Quantile(0.995)', '--quantile 0.995')}, "
+            f"or a smaller region with {option('bbox')}",
         )
 
 

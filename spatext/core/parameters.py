@@ -31,6 +31,12 @@ class Domain:
         left, right = "(["[self.closed_lower], ")]"[self.closed_upper]
         return f"{left}{self.lower:g}, {self.upper:g}{right}"
 
+    def nearest_equivalent(self, value: float, estimate: float) -> float:
+        """`value`, or of an angle's equivalents the one that lies nearest to the `estimate`."""
+        if self.period is None or math.isnan(estimate):
+            return value
+        return value + self.period * round((estimate - value) / self.period)
+
     def interval(self, estimate: float, half_width: float) -> tuple[float, float]:
         """An interval inside the domain, of the given half width to first order."""
         if math.isnan(half_width):

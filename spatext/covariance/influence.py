@@ -70,8 +70,8 @@ class Influence:
         for run in stage(runs := self._runs(positions), len(runs), "Standard errors"):
             shared, loadings, own = self._restrict(positions[run])
             smooth = estimator.smooth(shared)
-            reach = smooth.T @ shared @ loadings + 2 * (own.T @ smooth).T
-            variances[run] = (loadings * reach).sum(axis=0) + estimator.sparse_variances(own)
+            crossed = smooth.T @ shared @ loadings + 2 * (own.T @ smooth).T
+            variances[run] = (loadings * crossed).sum(axis=0) + estimator.sparse_variances(own)
         return np.maximum(variances, 0.0)
 
     def trace(self, estimator: Estimator, positions: Ints, scores: sparse.csc_array) -> float:

@@ -1,4 +1,4 @@
-"""How extremes cluster in time: the extremal index, by the intervals estimator."""
+"""The extremal index, by the intervals estimator, after rescaling time by the exceedance rate."""
 
 from __future__ import annotations
 
@@ -13,12 +13,6 @@ from spatext.data import Timeline
 from spatext.data.record import Record
 from spatext.data.thresholds import FEWEST_EXTREMES
 
-WET_SEASON = (
-    "Exceedances come in spells far longer than a storm, as in a wet season or under a strong "
-    "trend. These pass for long storms, so the extremal index and the return levels may be too "
-    "low. Keep only the wet season, or use a dated record of several years. In an answer, "
-    "extremal_index=1 gives the highest levels."
-)
 #: No lull within a storm is taken to outlast both this share of the mean wait and so many days.
 _LULL_SHARE, _LULL_DAYS = 0.1, 3.0
 #: Spells count if they lower the index by this factor at this share of the sites.
@@ -33,24 +27,35 @@ class Clustering(NamedTuple):
     indices: Floats
     #: (steps, sites): the influence values of their logarithms.
     influence: sparse.csc_array
-    #: Whether `WET_SEASON` applies.
+    #: Whether exceedances come in spells far longer than a storm, as in a wet season.
     in_spells: bool
 
 
 def intervals_estimate(
     record: Record, timeline: Timeline | None = None, trend: Callable[[Ints], Floats] | None = None
 ) -> Clustering:
-    """Each site's index, from the waits between its exceedances.
+    """Each site's extremal index, from the waits between its exceedances.
 
     `trend` gives some sites' (sites, steps) relative exceedance rates, where a model has them.
+
+    Notes
+    -----
+    With ``n`` waits of ``T`` steps, the estimate is
+    ``min(1, 2 (Σ (T - 1))² / (n Σ (T - 1)(T - 2)))``. Here each step of a wait counts by its
+    relative exceedance rate, so that a wet season does not pass for a storm.
+
+    References
+    ----------
+    Ferro, C. A. T. and Segers, J. (2003). Inference for clusters of extreme values. Journal of the
+    Royal Statistical Society B 65, 545-556.
     """
     cells, n_sites = record.cells, record.n_sites
     closing = np.flatnonzero(cells.site[1:] == cells.site[:-1]) + 1
     site = cells.site[closing]
     quiet, squares = _waits(record, timeline, trend)[:, closing - 1]
-    # At an even pace this is the published ``quiet * (quiet - 1)``.
-    bend = quiet**2 - squares
-    count, first, second = (np.bincount(site, x, n_sites) for x in (None, quiet, bend))
+    # At an even rate this is the published ``quiet * (quiet - 1)``.
+    factorial = quiet**2 - squares
+    count, first, second = (np.bincount(site, x, n_sites) for x in (None, quiet, factorial))
     enough = record.n_counted >= FEWEST_EXTREMES
     # With no interval above two steps, the estimator's other form is at least 16/9.
     regular = enough & (second > 0)
@@ -60,7 +65,7 @@ def intervals_estimate(
 
     used = regular[site]
     site = site[used]
-    values = 2 * quiet[used] / first[site] - bend[used] / second[site] - 1 / count[site]
+    values = 2 * quiet[used] / first[site] - factorial[used] / second[site] - 1 / count[site]
     entries = values.astype(np.float32), (cells.step[closing[used]], site)
     return Clustering(index, sparse.csc_array(entries, shape=(record.n_steps, n_sites)), in_spells)
 
@@ -100,8 +105,8 @@ def _index_between_storms(
 ) -> tuple[Floats, Floats]:
     """Each site's estimate from the part of each wait that outlasts any lull within a storm.
 
-    Storms that come at an even pace leave exponential waits, which give 1 however long the storms
-    are. What is lacking of 1 comes from a pace that varies in a way that the clock has missed.
+    Storms that come at an even rate leave exponential waits, which give 1 however long the storms
+    are. What is lacking of 1 comes from a rate that varies in a way that the rescaling missed.
     The second array is the number of such waits.
     """
     lull = _LULL_SHARE * record.n_observed / np.maximum(record.n_counted, 1)
@@ -119,9 +124,9 @@ def _index_between_storms(
 def _waits(
     record: Record, timeline: Timeline | None, trend: Callable[[Ints], Floats] | None
 ) -> Floats:
-    """(2, exceedances): the sums of the pace, and of its square, over the quiet steps after each.
+    """(2, exceedances): the sums of the relative rate and its square, over each wait.
 
-    The pace is a step's relative exceedance rate, and zero where the site did not observe it.
+    A step's relative exceedance rate is zero where the site did not observe it.
     Dropping the intervals that meet a gap would keep only the short ones, since a season is hardly
     longer than the wait for a storm.
     """
@@ -132,13 +137,13 @@ def _waits(
     for sites in column_batches(np.arange(record.n_sites), n_steps):
         own = slice(ends[sites[0]], ends[sites[-1] + 1])
         row, step = cells.site[own] - sites[0], cells.step[own]
-        pace = record.observed_mask.observed(sites) * (trend(sites) if trend else 1.0)
-        exposure = np.add.reduceat(pace, starts, axis=1)
+        rate = record.observed_mask.observed(sites) * (trend(sites) if trend else 1.0)
+        exposure = np.add.reduceat(rate, starts, axis=1)
         counts = np.bincount(row * len(starts) + month[step], minlength=exposure.size)
         seasons = _seasons(counts.reshape(exposure.shape), exposure, months[starts] % 12)
-        pace *= seasons.take(months % 12, axis=1)
-        pace[row, step] = 0.0
-        waits[:, own] = [np.add.reduceat(x.ravel(), row * n_steps + step) for x in (pace, pace**2)]
+        rate *= seasons.take(months % 12, axis=1)
+        rate[row, step] = 0.0
+        waits[:, own] = [np.add.reduceat(x.ravel(), row * n_steps + step) for x in (rate, rate**2)]
     return waits
 
 

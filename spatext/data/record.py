@@ -12,6 +12,7 @@ import numpy as np
 
 from spatext.core.arrays import Bools, Floats, Ints
 from spatext.core.memory import at_most, require_memory
+from spatext.core.notes import option
 from spatext.core.progress import stage
 from spatext.core.threads import computed
 from spatext.data.observed import ObservedMask
@@ -108,27 +109,31 @@ class Cells:
 
 @dataclass(frozen=True)
 class Record:
-    """The exceedances, sorted by site and step. Without thresholds, every value counts as one."""
+    """The exceedances or the maxima, sorted by site and step, and where data exist."""
 
     cells: Cells
     observed_mask: ObservedMask
-    threshold: Floats | None
+    #: By site. Every maximum counts, so theirs is minus infinity.
+    threshold: Floats
+    is_maxima: bool = False
 
     @classmethod
     def reduce(cls, values: Any, threshold: Floats | None) -> Record:
-        """Reduce a (steps, sites) array, in memory or lazy, one slab of steps at a time."""
+        """Reduce a (steps, sites) array, in memory or lazy. Without a threshold, as maxima."""
         n_steps, n_sites = values.shape
+        is_maxima = threshold is None
+        levels = np.full(n_sites, -np.inf) if threshold is None else threshold
         packed, ends = np.empty((n_steps, -(-n_sites // 8)), np.uint8), [0]
         # Many small arrays would stay in the heap when freed; three that grow go back whole.
         sites, steps, found = bytearray(), bytearray(), bytearray()
         for start, slab in step_slabs(values, "Finding the extremes"):
             observed = ~np.isnan(slab)
-            counted = observed if threshold is None else exceeds(slab, threshold)
+            counted = observed if is_maxima else exceeds(slab, levels)
             ends.append(ends[-1] + int(np.count_nonzero(counted)))
             require_memory(
                 _BYTES_TO_REDUCE * ends[-1],
                 f"Holding the {ends[-1]:,} extreme values of the first {start + len(slab):,} steps",
-                "Give a higher threshold, or take a smaller region with `bbox`",
+                f"Give a higher threshold, or take a smaller region with {option('bbox')}",
             )
             site, step = np.divmod(np.flatnonzero(np.ascontiguousarray(counted.T)), len(slab))
             sites += site.astype(np.int32).data
@@ -137,7 +142,7 @@ class Record:
             packed[start : start + len(slab)] = np.packbits(observed, axis=1)
         cells = Cells(np.frombuffer(sites, "i4"), np.frombuffer(steps, "i4"), np.frombuffer(found))
         cells = Cells.merge([cells[start:stop] for start, stop in pairwise(ends)], n_sites)
-        return cls(cells, ObservedMask.from_packed(packed, n_sites), threshold)
+        return cls(cells, ObservedMask.from_packed(packed, n_sites), levels, is_maxima)
 
     @property
     def n_steps(self) -> int:
@@ -175,7 +180,8 @@ class Record:
         return Record(
             Cells(renumbered, cells.step, cells.value),
             self.observed_mask.take(np.flatnonzero(kept)),
-            None if self.threshold is None else self.threshold[kept],
+            self.threshold[kept],
+            self.is_maxima,
         )
 
 

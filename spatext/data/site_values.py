@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from spatext.core.arrays import Floats
 from spatext.core.errors import DataError
 from spatext.core.text import listing
 
@@ -39,3 +40,27 @@ def in_site_order(given: Any, ids: Any, argument: str) -> Any:
             )
         given = given.set_axis(text, axis=axis).reindex(names, axis=axis)
     return given.to_numpy()
+
+
+def finite_numbers(given: Any, name: str) -> Floats:
+    try:
+        values = np.asarray(given)
+    except ValueError:
+        values = np.array(None)
+    if values.dtype.kind not in "iuf" or not np.isfinite(values).all():
+        raise DataError(f"{name} must be one or more finite numbers.")
+    return values.astype(float)
+
+
+def by_site(given: Any, ids: Any, name: str) -> Floats:
+    """One finite number a site: from one for all, a sequence in order, or anything labelled."""
+    if isinstance(given, xr.DataArray) and given.dims != ("site",):
+        given = given.to_numpy()
+    ordered = in_site_order(given, ids, name)
+    if ordered is not given and np.shape(ordered) == (len(ids),) and pd.isna(ordered).any():
+        missing = listing(np.asarray(ids)[pd.isna(ordered)])
+        raise DataError(f"{name} has no value for {missing}. Give one for each site.")
+    values = finite_numbers(ordered if ordered is given else ordered.tolist(), name)
+    if values.shape not in ((), (len(ids),)):
+        raise DataError(f"Give {name} as one number, or one for each of the {len(ids)} sites.")
+    return np.broadcast_to(values, len(ids)) + 0.0

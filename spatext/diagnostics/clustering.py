@@ -1,4 +1,4 @@
-"""How extremes cluster in time: the extremal index, by the intervals estimator."""
+"""`extremal_index`: how a site's extremes cluster in time."""
 
 from __future__ import annotations
 
@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from spatext.core.notes import warn
-from spatext.core.text import listing
+from spatext.core.notes import about_answers, warn
 from spatext.data import Timeline
 from spatext.data.declustered import THRESHOLD, is_declustered
-from spatext.data.extremal_index import WET_SEASON, intervals_estimate
+from spatext.data.extremal_index import intervals_estimate
 from spatext.data.thresholds import DEFAULT_THRESHOLD, FEWEST_EXTREMES
-from spatext.fitting.sample import screened
+from spatext.fitting.sample import exceedances_of, screened
 from spatext.readers.dataset import SpatioTemporalData, as_data
 
 if TYPE_CHECKING:
@@ -49,6 +48,11 @@ def extremal_index(
         If exceedances come in spells far longer than a storm, which make the index too low. A wet
         season does that in a record without dates, or too short to show its seasons.
 
+    References
+    ----------
+    Ferro, C. A. T. and Segers, J. (2003). Inference for clusters of extreme values. Journal of the
+    Royal Statistical Society B 65, 545-556.
+
     Examples
     --------
     >>> import spatext as sx
@@ -60,16 +64,12 @@ def extremal_index(
     array = as_data(data).array
     if threshold is None:
         threshold = array[THRESHOLD] if is_declustered(array) else DEFAULT_THRESHOLD
-    sample = screened(array, same_step=False)
-    sample.reduce_to_exceedances(threshold, own_margin=False)
+    sample = exceedances_of(screened(array, same_step=False), threshold, own_margin=False)
     index, _, in_spells = intervals_estimate(sample.record, Timeline.of(array))
     if in_spells:
-        warn(WET_SEASON)
+        warn(about_answers.wet_season())
     if np.isnan(index).any():
-        warn(
-            f"There is no extremal index at {listing(sample.ids[np.isnan(index)])}, for want of "
-            f"{FEWEST_EXTREMES} exceedances. Give a lower threshold."
-        )
+        warn(about_answers.no_index(sample.ids[np.isnan(index)], FEWEST_EXTREMES))
     everywhere = np.full((3, array.shape[1]), np.nan)
     everywhere[:, sample.sites] = index, sample.record.threshold, sample.record.n_counted
     coords = {name: c for name, c in array.coords.variables.items() if c.dims == ("site",)}

@@ -19,8 +19,14 @@ from spatext.data.notes import notes_of
 from spatext.data.record import Record
 from spatext.data.thresholds import DEFAULT_THRESHOLD, Quantile
 from spatext.diagnostics import lags as binning
-from spatext.diagnostics.empirical import FEWEST_SHARED, Estimates, at_level
-from spatext.diagnostics.order_statistics import OrderStatistics, deep_thresholds
+from spatext.diagnostics.empirical import (
+    FEWEST_SHARED,
+    Estimates,
+    OrderStatistics,
+    at_level,
+    deep_thresholds,
+)
+from spatext.drawing.coefficients import plot_coefficients
 from spatext.fitting.pairs import cutoff_distance
 from spatext.fitting.sample import screened
 from spatext.readers.dataset import SpatioTemporalData, as_data
@@ -89,9 +95,12 @@ class ExtremalCoefficients:
         -------
         matplotlib.axes.Axes
         """
-        from spatext.drawing.coefficients import plot_coefficients
-
-        return plot_coefficients(self, ax, by_direction=by_direction)
+        return plot_coefficients(
+            self.pairs,
+            self.by_direction if by_direction else self.by_distance,
+            self.length_unit,
+            ax,
+        )
 
 
 def extremal_coefficients(
@@ -127,7 +136,7 @@ def extremal_coefficients(
     max_pairs : int or None, default 20000
         Beyond this many pairs, use a repeatable sample that covers short and long distances.
     alpha : float, default 0.05
-        One less the coverage of each band.
+        Significance level: 0.05 gives a 95% interval.
 
     Returns
     -------
@@ -147,12 +156,12 @@ def extremal_coefficients(
     alpha = ALPHA.check(alpha)
     check_count("directions", directions, 1)
     sample = screened(array, same_step=share is not None)
-    geometry, reach = sample.geometry, cutoff_distance(sample.geometry, cutoff)
-    available = geometry.count_within(reach)
+    geometry, longest = sample.geometry, cutoff_distance(sample.geometry, cutoff)
+    available = geometry.count_within(longest)
     most = available if max_pairs is None else check_count("max_pairs", max_pairs, 1)
     what = f"Working with {min(most, available):,} pairs"
     require_memory(400 * min(most, available), what, "Lower `max_pairs`, or give a `cutoff`")
-    i, j = binning.some_pairs(geometry, reach, most)
+    i, j = binning.some_pairs(geometry, longest, most)
     if not len(i):
         raise DataError("No pair of sites lies within the cut-off. Give a larger cutoff.")
 
@@ -223,7 +232,7 @@ def _share(array: xr.DataArray, method: str, threshold: Quantile | None) -> floa
         raise DataError(f"method is {method!r}; choose from {', '.join(_METHODS)}.")
     if threshold is None:
         yearly = (Timeline.of(array).step_days or 0) >= _DAYS_OF_A_BLOCK
-        blocked = any(note.startswith("Maxima of blocks") for note in notes_of(array.attrs))
+        blocked = any(note.code == "block_maxima" for note in notes_of(array.attrs))
         if method == "madogram" or (method == "auto" and (yearly or blocked)):
             return None
         threshold = DEFAULT_THRESHOLD

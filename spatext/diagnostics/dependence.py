@@ -7,12 +7,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from spatext.analysis.fitted import window_of
 from spatext.core.arrays import Floats, Ints
 from spatext.data.declustered import is_declustered
 from spatext.data.record import Record, exceeds
@@ -27,12 +25,15 @@ from spatext.diagnostics.checks import (
     noise_of,
 )
 from spatext.diagnostics.coefficients import bin_means
-from spatext.diagnostics.empirical import Estimates, at_level, from_exceedances
-from spatext.diagnostics.order_statistics import OrderStatistics, deep_thresholds
+from spatext.diagnostics.empirical import (
+    Estimates,
+    OrderStatistics,
+    at_level,
+    deep_thresholds,
+    from_exceedances,
+)
 from spatext.diagnostics.trend import follows_time
-
-if TYPE_CHECKING:
-    from spatext.models import PairwiseResults
+from spatext.fitting.fit import Fit
 
 _MOST_PAIRS, _MOST_LEVEL_PAIRS, _NEIGHBOURS = 4000, 1000, 6
 _SECTORS = 4
@@ -69,33 +70,34 @@ class ByLevel:
 class Dependence:
     """The comparisons, each made when it is first asked for."""
 
-    def __init__(self, res: PairwiseResults) -> None:
-        self.res, self.sample = res, res.model._sample
-        self.geometry, record = res.model._geometry, self.sample.record
-        self.window = window_of(res)
+    def __init__(self, fit: Fit) -> None:
+        self.fit, self.sample = fit, fit.problem.sample
+        self.geometry, record = fit.problem.geometry, self.sample.record
+        self.window = fit.window
         #: The share of steps that count as extreme; None for maxima.
         self.share: float | None = None
-        if record.threshold is not None:
-            threshold = res.model._options["threshold"]
+        if not record.is_maxima:
+            threshold = fit.problem.choices.threshold
             rate = float(np.median(record.n_counted / np.maximum(record.n_observed, 1)))
-            by_quantile = isinstance(threshold, Quantile) and abs(1 - threshold.q - rate) < rate / 2
-            self.share = (1 - threshold.q) if by_quantile else rate or 1 / record.n_steps
+            self.share = rate or 1 / record.n_steps
+            if isinstance(threshold, Quantile) and abs(1 - threshold.q - rate) < rate / 2:
+                self.share = 1 - threshold.q
         #: The distance beyond which the fit has seen no pair.
-        self.cutoff = res._facts.longest_pair if res._facts.weighted else res._facts.cutoff
+        self.cutoff = fit.info.longest_pair if fit.info.weighted else fit.info.cutoff
 
     @cached_property
     def tails(self) -> OrderStatistics:
-        fitted, margins = self.sample.record, self.res.model._composite.margins
+        fitted, margins = self.sample.record, self.fit.problem.composite.margins
         record, values = fitted, self.sample.values
-        if fitted.threshold is not None and self.share is not None:
+        if not fitted.is_maxima and self.share is not None:
             share = max(self.share, self._lowest_share / 2)
             deeper = np.minimum(deep_thresholds(values, share), fitted.threshold)
             record = Record.reduce(values, deeper)
-        if follows_time(self.res):
+        if follows_time(self.fit):
             # A trend that the sites share would pass for dependence, so rank the residuals.
-            log_z = margins.nodes(self.res._estimate.coefficients).log_z[: len(fitted.cells)]
+            log_z = margins.nodes(self.fit.estimate.coefficients).log_z[: len(fitted.cells)]
             cells = record.cells
-            if fitted.threshold is None:
+            if fitted.is_maxima:
                 ranked = log_z
             else:
                 ranked = cells.value - fitted.threshold[cells.site]
@@ -105,13 +107,18 @@ class Dependence:
             record = replace(record, cells=replace(cells, value=ranked))
         return OrderStatistics.of(record)
 
-    def fitted_theta(self, lags: Floats, **changes: float) -> Floats:
-        """The fitted coefficient of distinct sites; NaN if the fit left a parameter open."""
-        process = self.res.process
+    def fitted_theta(self, lags: Floats, share: float | None = None, **changes: float) -> Floats:
+        """The fitted coefficient of distinct sites at a level, by default the threshold.
+
+        It is NaN if the fit left a parameter open.
+        """
+        process = self.fit.process
         if None in process.values.values():
             return np.full(len(lags), np.nan)
         with np.errstate(all="ignore"):
-            return process.law.extremal_coefficient(process.link(lags, changes))
+            return process.law.coefficient_at(
+                process.link(lags, changes), share or self.share or self.fit.problem.composite.tail
+            )
 
     @cached_property
     def by_distance(self) -> ByDistance:
@@ -130,7 +137,7 @@ class Dependence:
         averaging = (bin_of[:, None] == table.index.to_numpy()).astype(float)
         averaging /= weight @ averaging
         table["fitted"] = np.bincount(group, found.weight * fitted, n_groups) @ averaging
-        if not (self.res.converged and len(table)):
+        if not (self.fit.converged and len(table)):
             return ByDistance(distances, found.theta, table)
 
         # From here on, sums over each group of the weighted excess of the data's chi.
@@ -157,7 +164,7 @@ class Dependence:
     @cached_property
     def by_level(self) -> ByLevel:
         """chi of the fitted pairs, from below the threshold up to where the data run out."""
-        pairs, base = self.sample.pairs, self.share or _SHARE_OF_MAXIMA
+        pairs, base = self.fit.problem.pairs, self.share or _SHARE_OF_MAXIMA
         chosen = np.random.default_rng(0).permutation(len(pairs))[:_MOST_LEVEL_PAIRS]
         i, j = pairs.i[chosen], pairs.j[chosen]
         overlap = self.tails.observed_mask.overlap(i, j)
@@ -172,13 +179,16 @@ class Dependence:
         shown = np.flatnonzero((totals >= _LEAST_USABLE * totals.max()) & (totals > 0))
         shares, weights = shares[shown], weights[shown] / totals[shown, None]
         chi = 2 - (weights * np.nan_to_num([each.theta for each in found])[shown]).sum(axis=1)
-        fitted = 2 - weights @ self.fitted_theta(self.geometry.lags(i, j))
+        lags = self.geometry.lags(i, j)
+        fitted = 2 - np.array(
+            [w @ self.fitted_theta(lags, s) for w, s in zip(weights, shares, strict=True)]
+        )
         series = np.hstack([each.influence for each in found])[:, shown] / totals[shown]
         half = band_of(series, self.window)
         columns = {"share": shares, "chi": chi, "lower": chi - half, "upper": chi + half}
         table = pd.DataFrame(columns | {"fitted": fitted, "modelled": shares <= base})
         modelled = table["modelled"].to_numpy()
-        if modelled.sum() < 2 or not self.res.converged:
+        if modelled.sum() < 2 or not self.fit.converged:
             return ByLevel(table, None)
         slope = _slope_weights(shares)
         noise = CHI_ALLOWANCE + noise_of(series @ slope[:, None], self.window)[0]
@@ -210,16 +220,16 @@ class Dependence:
         """Levels below the threshold hold most of the evidence on fading, if they can be used."""
         if self.share is None:
             return _SHARE_OF_MAXIMA
-        if follows_time(self.res) or is_declustered(self.sample.array):
+        if follows_time(self.fit) or is_declustered(self.sample.array):
             return self.share
         below = np.clip(np.floor(np.log2(_DEEPEST_SHARE / self.share)), 0, _BELOW)
         return float(self.share * 2**below)
 
     def _fit_influence(self, lags: Floats, found: Estimates, group: Ints, size: int) -> Floats:
         """Each step's influence on the groups' weighted sums of the fitted coefficients."""
-        layout, values = self.res.model._layout, self.res.process.values
+        layout, values = self.fit.problem.layout, self.fit.process.values
         positions = layout.design.size + np.arange(len(layout.process))
-        series = np.nan_to_num(self.res._estimate.influence.columns(positions))
+        series = np.nan_to_num(self.fit.estimate.influence.columns(positions))
         slopes, fitted = np.zeros((len(positions), size)), self.fitted_theta(lags)
         for k, parameter in enumerate(layout.process):
             value, error = values[parameter.name] or 0.0, np.linalg.norm(series[:, k])

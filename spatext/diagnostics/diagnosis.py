@@ -6,24 +6,20 @@ import textwrap
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, fields
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from spatext.core.errors import DataError
 from spatext.core.text import counted
 from spatext.data.checks.findings import Finding
-from spatext.diagnostics import findings as wording
+from spatext.diagnostics import findings
 from spatext.diagnostics.checks import Check
 from spatext.diagnostics.dependence import Dependence
 from spatext.diagnostics.residuals import Residuals
 from spatext.diagnostics.serial import window_check
 from spatext.diagnostics.shape import shape_check
 from spatext.diagnostics.together import Together, count_together
-from spatext.diagnostics.trend import find_drift
-
-if TYPE_CHECKING:
-    from spatext.models import PairwiseResults
+from spatext.diagnostics.trend import find_trend
+from spatext.fitting.fit import Fit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,33 +55,28 @@ class Diagnosis:
         wrapper = textwrap.TextWrapper(
             100, "- ", "  ", break_long_words=False, break_on_hyphens=False
         )
-        lines = [self._headline, *(wrapper.fill(f"{f.kind}: {f.message}") for f in self)]
+        lines = [headline(self), *(wrapper.fill(f"{f.kind}: {f.message}") for f in self)]
         if self.unchecked:
             lines += ["Not checked:", *map(wrapper.fill, self.unchecked)]
         return "\n".join(lines)
 
-    @property
-    def _headline(self) -> str:
-        if self:
-            return f"The diagnostics have {counted(len(self), 'finding')}:"
-        return f"No misfit was found in {counted(len(self.checks), 'check')}."
+
+def headline(diagnosis: Diagnosis) -> str:
+    if diagnosis:
+        return f"The diagnostics have {counted(len(diagnosis), 'finding')}:"
+    return f"No misfit was found in {counted(len(diagnosis.checks), 'check')}."
 
 
 class Diagnostics:
     """What the plots and the findings are made from, each part computed once."""
 
-    def __init__(self, res: PairwiseResults) -> None:
-        if res.model is None:
-            raise DataError(
-                "A loaded fit holds no data, and diagnostics and reports compare a fit with its "
-                "data. Fit the model again. The maps of a loaded fit do work."
-            )
-        self.res, self.dependence = res, Dependence(res)
+    def __init__(self, fit: Fit) -> None:
+        self.fit, self.dependence = fit, Dependence(fit)
 
     @cached_property
     def residuals(self) -> Residuals | None:
         """None for ranks, which fit by construction."""
-        return None if self.res._facts.family == "ranks" else Residuals(self.res)
+        return None if self.fit.info.family == "ranks" else Residuals(self.fit)
 
     @cached_property
     def together(self) -> Together:
@@ -94,17 +85,17 @@ class Diagnostics:
     @cached_property
     def diagnosis(self) -> Diagnosis:
         tally = _Tally([], [], [])
-        if self.res.converged:
+        if self.fit.converged:
             self._judge_margins(tally)
             bad_margins = bool(tally.findings)
             self._judge_trend(tally)
             self._judge_dependence(tally, bad_margins=bad_margins)
-            if found := window_check(self.res):
+            if found := window_check(self.fit):
                 tally.checks.append(found[0])
                 if found[0].alarm:
-                    tally.findings.append(wording.window_finding(self.res, *found))
+                    tally.findings.append(findings.window_finding(self.fit, *found))
         else:
-            tally.findings.append(wording.failure_finding(self.res))
+            tally.findings.append(findings.failure_finding(self.fit))
         rows = [asdict(check) | {"alarm": check.alarm} for check in tally.checks]
         table = pd.DataFrame(rows, columns=[*(field.name for field in fields(Check)), "alarm"])
         return Diagnosis(tuple(tally.findings), table, tuple(tally.unchecked))
@@ -114,11 +105,11 @@ class Diagnostics:
         by_distance, level = dependence.by_distance, dependence.by_level.check
         tally.checks += filter(None, [*by_distance.checks, by_distance.fall])
         tally.checks += by_distance.direction_checks
-        tally.findings += wording.distance_findings(dependence, bad_margins=bad_margins)
+        tally.findings += findings.distance_findings(dependence, bad_margins=bad_margins)
         if not by_distance.checks:
             tally.unchecked.append("Dependence by distance: no pair shares enough extremes.")
         if any(check.alarm for check in by_distance.direction_checks):
-            tally.findings.append(wording.direction_finding(dependence))
+            tally.findings.append(findings.direction_finding(dependence))
         if not by_distance.direction_checks:
             tally.unchecked.append("Directions: no pairs of like length lie across each other.")
         if level is None:
@@ -126,16 +117,16 @@ class Diagnostics:
             return
         tally.checks.append(level)
         if level.alarm:
-            tally.findings.append(wording.level_finding(dependence, level))
+            tally.findings.append(findings.level_finding(dependence, level))
 
     def _judge_trend(self, tally: _Tally) -> None:
-        drift = find_drift(self.res)
-        if isinstance(drift, str):
-            tally.unchecked.append(f"A trend: {drift}.")
+        trend = find_trend(self.fit)
+        if isinstance(trend, str):
+            tally.unchecked.append(f"A trend: {trend}.")
             return
-        tally.checks.append(drift.check)
-        if drift.check.alarm:
-            tally.findings.append(wording.trend_finding(self.res, drift))
+        tally.checks.append(trend.check)
+        if trend.check.alarm:
+            tally.findings.append(findings.trend_finding(self.fit, trend))
 
     def _judge_margins(self, tally: _Tally) -> None:
         if self.residuals is None:
@@ -143,21 +134,21 @@ class Diagnostics:
             return
         tally.checks += self.residuals.tail_checks
         shape = None
-        if self.res._facts.rules.get("shape") == "fixed":
-            if shape := shape_check(self.res):
+        if self.fit.info.rules.get("shape") == "fixed":
+            if shape := shape_check(self.fit):
                 tally.checks.append(shape)
             else:
                 tally.unchecked.append("The fixed shape: the margins do not fit with a free one.")
         if shape and shape.alarm:
-            tally.findings.append(wording.shape_finding(shape))
+            tally.findings.append(findings.shape_finding(shape))
         elif alarms := [check for check in self.residuals.tail_checks if check.alarm]:
-            tally.findings.append(wording.tail_finding(self.res, alarms[-1]))
+            tally.findings.append(findings.tail_finding(self.fit, alarms[-1]))
         if not self.residuals.tail_checks:
             tally.unchecked.append("The margins' tail: there are too few extremes.")
         for name, found in self.residuals.site_checks.items():
             tally.checks.append(found.worst)
             if found.failing:
-                tally.findings.append(wording.site_finding(self.res, name, found))
+                tally.findings.append(findings.site_finding(self.fit, name, found))
 
 
 @dataclass

@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-from spatext.core.text import printable
-from spatext.data.checks.findings import Finding, about
+from spatext.core.text import named_sites, printable
+from spatext.data.checks.findings import Finding
 from spatext.diagnostics.checks import Check
 from spatext.diagnostics.dependence import Dependence
 from spatext.diagnostics.residuals import SiteChecks
-from spatext.diagnostics.trend import Drift, follows_time
+from spatext.diagnostics.trend import Trend, follows_time
+from spatext.fitting.fit import Fit
+from spatext.likelihood.kinds import ROOTZEN_TAJVIDI
 from spatext.processes import BrownResnick, Schlather, Smith
-
-if TYPE_CHECKING:
-    from spatext.models import PairwiseResults
 
 _COMPARE = "and compare the fits with sx.compare."
 #: A formula with `site` has a dense column for each.
@@ -39,11 +36,11 @@ def distance_findings(dependence: Dependence, *, bad_margins: bool) -> list[Find
         findings.append(Finding("distance", " ".join(sentences)))
     if far:
         advice = "If answers for sites so far apart matter, refit with a larger cutoff."
-        if isinstance(dependence.res.process, Schlather) and far[-1].excess < 0:
+        if isinstance(dependence.fit.process, Schlather) and far[-1].excess < 0:
             advice = "Schlather's chi cannot fall to zero: try BrownResnick() or ExtremalT()."
         elif findings or bad_margins:
             advice = f"Mend the misfit above first. {advice}"
-        elif isinstance(dependence.res.process, Smith) and far[-1].excess > 0:
+        elif isinstance(dependence.fit.process, Smith) and far[-1].excess > 0:
             advice = f"Try BrownResnick(), whose dependence may fall more slowly, {_COMPARE}"
         message = f"Beyond the cut-off the fit is an extrapolation. {_misfit(dependence, far)}"
         findings.append(Finding("beyond_cutoff", f"{message} {advice}"))
@@ -77,11 +74,11 @@ def _distances(dependence: Dependence, check: Check) -> str:
 
 
 def _process_advice(dependence: Dependence, checks: list[Check], fall: Check | None) -> str:
-    res, level = dependence.res, dependence.by_level.check
-    options, given, advice = res.model._options, res.model.process, []
-    if options.get("censor") is False:
+    fit, level = dependence.fit, dependence.by_level.check
+    choices, given, advice = fit.problem.choices, fit.problem.process, []
+    if not choices.censor:
         advice.append("censor=True")
-    if options.get("exact") is False and any(check.excess < 0 for check in checks):
+    if choices.kind is ROOTZEN_TAJVIDI and any(check.excess < 0 for check in checks):
         advice.append("exact=True, as the limit law overstates weak dependence")
     fixed = [n for n, value in given.values.items() if value is not None and n != "nugget"]
     if fixed:
@@ -103,7 +100,7 @@ def _process_advice(dependence: Dependence, checks: list[Check], fall: Check | N
 
 def direction_finding(dependence: Dependence) -> Finding:
     angle, size = dependence.by_distance.strongest
-    given = dependence.res.model.process
+    given = dependence.fit.problem.process
     if isinstance(given, Smith) and given.isotropic:
         advice = f"Leave out isotropic=True, {_COMPARE}"
     elif not getattr(given, "anisotropic", True):
@@ -144,21 +141,21 @@ def level_finding(dependence: Dependence, check: Check) -> Finding:
     )
 
 
-def tail_finding(res: PairwiseResults, check: Check) -> Finding:
-    facts = res._facts
-    noun = "exceedances" if facts.threshold else "maxima"
+def tail_finding(fit: Fit, check: Check) -> Finding:
+    info = fit.info
+    noun = "maxima" if info.is_maxima else "exceedances"
     advice = (
-        "Try a higher threshold (see sx.select_threshold)."
-        if facts.threshold
-        else "Try longer blocks."
+        "Try longer blocks."
+        if info.is_maxima
+        else "Try a higher threshold (see sx.select_threshold)."
     )
-    if not facts.rules:
+    if not info.rules:
         advice = "Let the margins be estimated, or use margins='ranks'."
-    elif facts.rules["shape"] == "fixed":
+    elif info.rules["shape"] == "fixed":
         advice = "Estimate the shape."
-    elif facts.rules["scale"] != "by site":
+    elif info.rules["scale"] != "site":
         advice = "Try scale='site'."
-    elif facts.joint:
+    elif info.joint:
         advice = "Try joint=False, which keeps a misfit of the process out of the margins."
     return Finding(
         "tail",
@@ -178,61 +175,63 @@ def shape_finding(check: Check) -> Finding:
     )
 
 
-def trend_finding(res: PairwiseResults, drift: Drift) -> Finding:
-    rising, facts = drift.ratio > 1, res._facts
-    what = "the threshold is exceeded" if facts.threshold else "a given high level is passed"
-    times = f"{drift.ratio:.1f}" if rising else f"{drift.ratio:.2g}"
+def trend_finding(fit: Fit, trend: Trend) -> Finding:
+    rising, info = trend.ratio > 1, fit.info
+    what = "a given high level is passed" if info.is_maxima else "the threshold is exceeded"
+    times = f"{trend.ratio:.1f}" if rising else f"{trend.ratio:.2g}"
     when = "at the end of the record as at its start"
-    if drift.years:
-        first, last = drift.years
-        when = f"in {last} as in {first} ({drift.ratio ** (10 / (last - first)) - 1:+.0%} a decade)"
-    beyond = ", beyond what the time covariates explain" if follows_time(res) else ""
+    if trend.years:
+        first, last = trend.years
+        when = f"in {last} as in {first} ({trend.ratio ** (10 / (last - first)) - 1:+.0%} a decade)"
+    beyond = ", beyond what the time covariates explain" if follows_time(fit) else ""
     ends = ("low", "high") if rising else ("high", "low")
     return Finding(
         "trend",
         f"The extremes {'rise' if rising else 'fall'} over the record{beyond}: {what} about "
         f"{times} times as often {when}. So return levels are too {ends[0]} for the end of the "
-        f"record, and too {ends[1]} for its start. {_trend_advice(res)} A change in how the values "
+        f"record, and too {ends[1]} for its start. {_trend_advice(fit)} A change in how the values "
         "were measured can look the same.",
     )
 
 
-def _trend_advice(res: PairwiseResults) -> str:
-    facts = res._facts
-    names = ["scale"] if facts.threshold else ["loc", "scale"]
-    few = facts.n_sites <= _MOST_SITES_IN_A_FORMULA
-    place = "site" if few else "lon + lat" if res.model._geometry.geographic else "x + y"
+def _trend_advice(fit: Fit) -> str:
+    info = fit.info
+    names = ["loc", "scale"] if info.is_maxima else ["scale"]
+    few = info.n_sites <= _MOST_SITES_IN_A_FORMULA
+    place = "site" if few else "lon + lat" if fit.problem.geometry.geographic else "x + y"
     formulas = ", ".join(f"{name}='~ {place} + year'" for name in names)
-    family = "GeneralizedPareto" if facts.threshold else "GEV"
+    family = "GEV" if info.is_maxima else "GeneralizedPareto"
     advice = f"Try margins={family}({formulas})"
-    if follows_time(res):
+    if follows_time(fit):
         advice += " with your other terms"
     advice += ", and choose the year of an answer with `at=`."
-    if "year" not in res.model._sample.covariates().time:
+    if "year" not in fit.problem.sample.covariates().time:
         advice += " That needs dates, or a coordinate `year` along time."
     return advice
 
 
-def site_finding(res: PairwiseResults, name: str, checks: SiteChecks) -> Finding:
+def site_finding(fit: Fit, name: str, checks: SiteChecks) -> Finding:
     what = {"loc": "location", "rate": "rate of exceedances"}.get(name, name)
     advice = f"Try {name}='site', or a formula with a covariate that sets them apart."
-    if not res._facts.rules:
+    if not fit.info.rules:
         advice = "Let the margins be estimated, or use margins='ranks'."
     elif name == "rate":
         advice = "Use a quantile by site as the threshold, without pooled=True."
-    template = f"The model's {what} does not suit {{sites}}, so their return levels are off. "
-    return about("sites", checks.failing, template + advice)
+    fault = f"The model's {what} does not suit {named_sites(checks.failing)}"
+    return Finding(
+        "sites", f"{fault}, so their return levels are off. {advice}", tuple(checks.failing)
+    )
 
 
-def window_finding(res: PairwiseResults, check: Check, window: int) -> Finding:
+def window_finding(fit: Fit, check: Check, window: int) -> Finding:
     return Finding(
         "window",
         f"The standard errors are too small: storms outlast the window of "
-        f"{res.cov_kwds['window']}, and under one of {window} steps the errors are up to "
+        f"{fit.cov_kwds['window']}, and under one of {window} steps the errors are up to "
         f"{check.observed:.1f} times as large. Use res.get_robustcov_results('subsample').",
     )
 
 
-def failure_finding(res: PairwiseResults) -> Finding:
-    problems = " ".join(printable(problem) for problem in res._status.problems)
+def failure_finding(fit: Fit) -> Finding:
+    problems = " ".join(printable(problem) for problem in fit.problems)
     return Finding("not_converged", f"The fit has not converged, so it was not tested. {problems}")

@@ -23,11 +23,11 @@ def some_pairs(geometry: Geometry, cutoff: float | None, most: int) -> tuple[Int
         return geometry.pairs_within(cutoff)
     rng, sites = np.random.default_rng(0), np.arange(len(geometry))
     anchors = rng.permutation(sites)[: min(_MOST_ANCHORS, most)]
-    reach = np.inf if cutoff is None else cutoff * (1 + _TIE)
+    longest = np.inf if cutoff is None else cutoff * (1 + _TIE)
     keys = []
     for anchor in anchors:
         distances = geometry.distances(anchor, sites)
-        near = rng.permutation(sites[(distances <= reach) & (sites != anchor)])
+        near = rng.permutation(sites[(distances <= longest) & (sites != anchor)])
         near = near[np.argsort(distances[near], kind="stable")]
         # Exponential clocks give a weighted sample without replacement.
         clocks = rng.standard_exponential(len(near)) * np.arange(1, len(near) + 1)

@@ -4,21 +4,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from spatext.analysis.fitted import exceedance_rates, window_of
 from spatext.core.arrays import Bools, Floats
 from spatext.core.derivatives import Jet, Number, value_of
 from spatext.diagnostics.checks import LEVEL, RATIO, Check, band_of, clustering, noise_of
+from spatext.fitting.fit import Fit
 from spatext.margins.families import exponential_scale
 from spatext.margins.parametric import ParametricMargins
-
-if TYPE_CHECKING:
-    from spatext.models import PairwiseResults
 
 _POINTS, _BAND_POINTS = 300, 25
 _TOP_SHARES, _FEWEST_IN_THE_TOP, _BULK = (0.05, 0.01), 20, 0.25
@@ -36,11 +32,11 @@ class SiteChecks:
 class Residuals:
     """Excesses on the standard exponential scale, or maxima on the standard Gumbel scale."""
 
-    def __init__(self, res: PairwiseResults) -> None:
-        self.res, self.record = res, res.model._sample.record
-        self.margins = res.model._composite.margins
-        self.of_maxima = self.record.threshold is None
-        self.window = window_of(res)
+    def __init__(self, fit: Fit) -> None:
+        self.fit, self.record = fit, fit.problem.record
+        self.margins = fit.problem.composite.margins
+        self.of_maxima = self.record.is_maxima
+        self.window = fit.window
         self.x: Floats = np.asarray(value_of(self._residuals(None)))
         #: The chance of a larger value, which is uniform under the model.
         with np.errstate(over="ignore"):
@@ -116,7 +112,7 @@ class Residuals:
         observed = float(above.mean())
         # Storms that did not happen leave no trace in the series, so a shortfall needs more room.
         # It needs most under a fixed shape of excesses, which does not give way to their absence.
-        gives_way = self.of_maxima or self.res._facts.rules.get("shape") != "fixed"
+        gives_way = self.of_maxima or self.fit.info.rules.get("shape") != "fixed"
         if observed < share and gives_way and np.any(through_fit):
             noise *= np.sqrt(share / max(observed, share / 4))
         elif observed < share:
@@ -127,7 +123,7 @@ class Residuals:
         return Check("tail", subject, observed, share, noise, tolerance)
 
     def _residuals(self, depth: int | None) -> Number:
-        margins, coefficients = self.margins, self.res._estimate.coefficients
+        margins, coefficients = self.margins, self.fit.estimate.coefficients
         if isinstance(margins, ParametricMargins):
             given = margins.fixed | margins.first_rows.parameters(coefficients, depth)
             standardised = (margins.cells.value - given.get("loc", 0.0)) / given["scale"]
@@ -136,7 +132,7 @@ class Residuals:
         if self.of_maxima:
             return log_z
         chance_above = -np.expm1(-np.exp(-log_z.clip(-50, 700)))
-        return np.log(exceedance_rates(self.res.model)[self.record.cells.site] / chance_above)
+        return np.log(self.fit.problem.exceedance_rates[self.record.cells.site] / chance_above)
 
     def _by_step(self, values: Bools) -> Floats:
         """Each step's influence on the share of the cells where `values` is true."""
@@ -145,13 +141,13 @@ class Residuals:
 
     def _fit_influence(self, level: float) -> Floats | float:
         """Each step's influence, through the estimates, on the share of residuals above `level`."""
-        x, influence = self._residuals(0), self.res._estimate.influence
+        x, influence = self._residuals(0), self.fit.estimate.influence
         if not (isinstance(x, Jet) and isinstance(self.margins, ParametricMargins)):
             return 0.0
         smoothed = special.expit((self.x - level) / _KERNEL_WIDTH)
         density = smoothed * (1 - smoothed) / (_KERNEL_WIDTH * len(smoothed))
-        slopes = self.margins.first_rows.gradient(x, density)
-        weights = np.pad(slopes, (0, influence.size - len(slopes)))
+        gradients = self.margins.first_rows.gradient(x, density)
+        weights = np.pad(gradients, (0, influence.size - len(gradients)))
         return np.nan_to_num(influence.combine(weights[:, None])[:, 0])
 
     def _site_means(
@@ -165,10 +161,10 @@ class Residuals:
 
     def _site_rates(self) -> SiteChecks:
         counts = self.record.n_counted
-        expected = exceedance_rates(self.res.model) * self.record.n_observed
+        expected = self.fit.problem.exceedance_rates * self.record.n_observed
         # The square root steadies the variance of a count.
-        reach = self._multiple() / 2
-        noise = reach * (np.sqrt(counts) + np.sqrt(expected))
+        half = self._multiple() / 2
+        noise = half * (np.sqrt(counts) + np.sqrt(expected))
         tolerance = expected * np.where(counts > expected, RATIO - 1, 1 - 1 / RATIO)
         return self._judge("number of exceedances", counts, expected, noise, tolerance)
 
@@ -178,7 +174,7 @@ class Residuals:
         return float(inflation * -special.ndtri(LEVEL / (2 * self.record.n_sites)))
 
     def _judge(self, subject: str, *columns: Number) -> SiteChecks:
-        ids, rows = self.res.model._sample.ids, np.column_stack(np.broadcast_arrays(*columns))
+        ids, rows = self.fit.problem.sample.ids, np.column_stack(np.broadcast_arrays(*columns))
         checks = [
             Check("sites", f"{subject} at {site}", *row)
             for site, row in zip(ids, rows.tolist(), strict=True)

@@ -2,46 +2,41 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from spatext.analysis.fitted import window_of
 from spatext.covariance import Subsample, choose_window
 from spatext.covariance.window import autocorrelations
 from spatext.diagnostics.checks import LEVEL, Check
-
-if TYPE_CHECKING:
-    from spatext.models import PairwiseResults
+from spatext.fitting.fit import Fit
 
 _FEWEST_LAGS = 15
 #: Errors that are a quarter too small turn 95% intervals into 88% ones.
 _TOLERANCE = 0.25
 
 
-def influence_series(res: PairwiseResults) -> pd.DataFrame:
+def influence_series(fit: Fit) -> pd.DataFrame:
     """The scores, turned into each step's influence on the parameters that all sites share."""
-    layout = res.model._layout
+    layout = fit.problem.layout
     shared = np.r_[~layout.design.by_site[layout.positions], np.ones(len(layout.process), bool)]
-    series = res._estimate.influence.columns(layout.estimates[shared])
+    series = fit.estimate.influence.columns(layout.estimates[shared])
     usable = np.isfinite(series).all(axis=0) & (np.ptp(series, axis=0) > 0)
     return pd.DataFrame(series[:, usable], columns=np.array(layout.names)[shared][usable])
 
 
-def score_autocorrelations(res: PairwiseResults) -> pd.DataFrame:
+def score_autocorrelations(fit: Fit) -> pd.DataFrame:
     """One row a lag from 1, to well past the window, and one column a parameter."""
-    series = influence_series(res)
-    lags = min(max(_FEWEST_LAGS, 2 * window_of(res)), len(series) // 2)
+    series = influence_series(fit)
+    lags = min(max(_FEWEST_LAGS, 2 * fit.window), len(series) // 2)
     if series.empty:
         return pd.DataFrame()
     return pd.DataFrame(autocorrelations(series.to_numpy(), lags), columns=series.columns)[1:]
 
 
-def window_check(res: PairwiseResults) -> tuple[Check, int] | None:
+def window_check(fit: Fit) -> tuple[Check, int] | None:
     """The errors under the window that the data ask for, against those under a shorter one."""
-    series, used = influence_series(res), res.cov_kwds.get("window")
+    series, used = influence_series(fit), fit.cov_kwds.get("window")
     if series.empty or used is None:
         return None
     values = series.to_numpy()

@@ -1,37 +1,37 @@
 """A fixed shape against the one that the data would choose."""
 
 from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 from scipy import special
 
-from spatext.analysis.fitted import window_of
 from spatext.core.arrays import Floats
 from spatext.core.errors import DataError
 from spatext.covariance.uncertainty import spread_of
 from spatext.data.record import Record
 from spatext.diagnostics.checks import LEVEL, Check, clustering
+from spatext.fitting.fit import Fit
 from spatext.likelihood.influence import earlier_influence
 from spatext.likelihood.maximisers import fit_margins
 from spatext.likelihood.newton import Stop
 from spatext.margins.parametric import ExcessMargins, MaximaMargins, ParametricMargins
-from spatext.models import PairwiseResults
 
 _TOLERANCE = 0.1
 #: The bias's first-order term has a pole at a shape of -1/3.
 _LOWEST_FOR_BIAS = -0.2
 
 
-def shape_check(res: PairwiseResults) -> Check | None:
+def shape_check(fit: Fit) -> Check | None:
     """None if the margins cannot be fitted with a free shape.
 
     Counts above high quantiles miss a shape that is too low: one storm can fill the count, so its
     noise grows as fast as it does.
     """
-    sample, family = res.model._sample, res.model._options["margins"]
+    sample, family = fit.problem.sample, cast("Any", fit.problem.choices.margins)
     record, freed = sample.record, replace(family, shape="pooled")
     margins: ParametricMargins
-    if record.threshold is None:
+    if record.is_maxima:
         margins = MaximaMargins(freed, record, sample.covariates())
     else:
         margins = ExcessMargins(
@@ -50,15 +50,15 @@ def shape_check(res: PairwiseResults) -> Check | None:
         at
     )
     tolerance, bias = _TOLERANCE, 0.0
-    if shape < family.shape and record.threshold is None:
+    if shape < family.shape and record.is_maxima:
         tolerance = np.inf  # The counts of high maxima see this side better.
     elif shape < family.shape:
         # A record without one gives a low shape and a small error. So take the model's error,
         # (1 + shape) / sqrt(n), for n independent exceedances that would vary in number as these.
         series = (1 + family.shape) * _count_influence(record)
         n_scales = len(margins.first_rows.design.positions("scale"))
-        bias = _bias(record, family.shape, n_scales, window_of(res))
-    noise = -special.ndtri(LEVEL / 2) * spread_of(series, window_of(res)).scales[0]
+        bias = _bias(record, family.shape, n_scales, fit.window)
+    noise = -special.ndtri(LEVEL / 2) * spread_of(series, fit.window).scales[0]
     subject = "shape if it were estimated"
     return Check("tail", subject, shape, family.shape, noise + bias, tolerance + bias)
 

@@ -27,7 +27,7 @@ class Together:
 
 def count_together(dependence: Dependence) -> Together:
     """The simulated fields get the data's gaps. Of many sites, a repeatable sample is used."""
-    tails, process = dependence.tails, dependence.res.process
+    tails, process = dependence.tails, dependence.fit.process
     share, rng = dependence.share or _SHARE_OF_MAXIMA, np.random.default_rng(0)
     n_fields = int(np.clip(_SIMULATED_EXCEEDANCES / share, _FEWEST_FIELDS, _MOST_FIELDS))
     most = int(np.clip(_MOST_VALUES // n_fields, _FEWEST_SITES, _MOST_SITES))
@@ -41,9 +41,9 @@ def count_together(dependence: Dependence) -> Together:
     observed = happened.sum(axis=0)
     half = band_of(happened - happened.mean(axis=0), dependence.window)
     # The square root steadies the variance of a count.
-    root, reach = np.sqrt(observed), half / (2 * np.sqrt(np.maximum(observed, 1)))
+    root, width = np.sqrt(observed), half / (2 * np.sqrt(np.maximum(observed, 1)))
     table = pd.DataFrame({"at_least": at_least, "observed": observed})
-    table["lower"], table["upper"] = np.maximum(root - reach, 0) ** 2, (root + reach) ** 2
+    table["lower"], table["upper"] = np.maximum(root - width, 0) ** 2, (root + width) ** 2
     table["simulated"] = np.nan
 
     if None not in process.values.values():

@@ -8,7 +8,7 @@ exposure ``1 / z``, as that is exponential, with a rate that grows as high level
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, sparse, special
@@ -17,10 +17,8 @@ from spatext.core.arrays import Bools, Floats, Ints, column_batches
 from spatext.core.errors import DataError
 from spatext.data import Timeline
 from spatext.diagnostics.checks import LEVEL, RATIO, Check
-from spatext.risk.years import observed_years
-
-if TYPE_CHECKING:
-    from spatext.models import PairwiseResults
+from spatext.fitting.fit import Fit
+from spatext.fitting.risk_state import observed_years
 
 _FEWEST_PERIODS, _RUNS_WITHOUT_DATES = 10, 50
 _MOST_SITES, _MOST_MEMORY = 500, 0.8
@@ -29,7 +27,7 @@ _STEEPEST = 12.0
 
 
 @dataclass(frozen=True)
-class Drift:
+class Trend:
     """`check` is of the logarithm of the rate at the record's end over that at its start."""
 
     check: Check
@@ -47,19 +45,19 @@ class _Calendar(NamedTuple):
     times: Floats
 
 
-def follows_time(res: PairwiseResults) -> bool:
+def follows_time(fit: Fit) -> bool:
     """Whether the margins have time covariates."""
-    return any(p.basis and p.basis.varies_in_time for p in res.model._layout.design.predictors)
+    return any(p.basis and p.basis.varies_in_time for p in fit.problem.layout.design.predictors)
 
 
-def find_drift(res: PairwiseResults) -> Drift | str:
+def find_trend(fit: Fit) -> Trend | str:
     """The trend that the sites share, or the reason why none can be measured."""
-    timeline = res.model._timeline
-    calendar = _calendar(timeline, res.model._sample.record.observed_mask.anywhere())
+    timeline = fit.problem.timeline
+    calendar = _calendar(timeline, fit.problem.record.observed_mask.anywhere())
     if len(calendar.times) < _FEWEST_PERIODS:
         return f"the record has under {_FEWEST_PERIODS} {'years' if timeline.dates else 'steps'}"
     try:
-        counts, exposure = _tables(res, calendar)
+        counts, exposure = _tables(fit, calendar)
     except DataError:
         return "the rate of exceedance that the time covariates give cannot be found"
     # A site's month tells of a trend only if it has an extreme, and was seen in two periods.
@@ -71,11 +69,11 @@ def find_drift(res: PairwiseResults) -> Drift | str:
     regression = _Regression(counts, exposure, (times - times[0]) / np.ptp(times))
     slope = regression.slope()
     # Years without an exceedance fit a steep line too well, so their noise is judged on a flat one.
-    change, noise = regression.step_from(0.0 if res._facts.threshold else slope)
+    change, noise = regression.step_from(slope if fit.info.is_maxima else 0.0)
     subject = "log of how many times as common extremes are at the end as at the start"
     check = Check("trend", subject, change, 0.0, noise, float(np.log(RATIO)))
     years = (int(times[0]), int(times[-1])) if timeline.dates else None
-    return Drift(check, float(np.exp(slope)), years)
+    return Trend(check, float(np.exp(slope)), years)
 
 
 def _calendar(timeline: Timeline, observed: Bools) -> _Calendar:
@@ -92,9 +90,9 @@ def _calendar(timeline: Timeline, observed: Bools) -> _Calendar:
     return _Calendar(period, month, years.astype(float))
 
 
-def _tables(res: PairwiseResults, calendar: _Calendar) -> tuple[Floats, Floats]:
+def _tables(fit: Fit, calendar: _Calendar) -> tuple[Floats, Floats]:
     """The counts and their exposure, with a row a period and a column for each site's month."""
-    record, n_periods = res.model._sample.record, len(calendar.times)
+    record, n_periods = fit.problem.record, len(calendar.times)
     sites = np.random.default_rng(0).permutation(np.flatnonzero(record.n_counted))[:_MOST_SITES]
     cells, n_months = record.cells, int(calendar.month.max()) + 1
     group, n_groups = calendar.period * n_months + calendar.month, n_periods * n_months
@@ -105,22 +103,24 @@ def _tables(res: PairwiseResults, calendar: _Calendar) -> tuple[Floats, Floats]:
         table = sparse.csc_array((values, places), (n_groups, record.n_sites))
         return np.asarray(table[:, sites].toarray())
 
-    if record.threshold is None:
-        log_z = res.model._composite.margins.nodes(res._estimate.coefficients).log_z
+    if record.is_maxima:
+        log_z = fit.problem.composite.margins.nodes(fit.estimate.coefficients).log_z
         exposure = summed(np.exp(-log_z[chosen].clip(-50, 50)))
     else:
-        exposure = _paced_steps(res, group, n_groups, sites)
+        exposure = _weighted_steps(fit, group, n_groups, sites)
     return summed(np.ones(len(chosen))).reshape(n_periods, -1), exposure.reshape(n_periods, -1)
 
 
-def _paced_steps(res: PairwiseResults, group: Ints, n_groups: int, sites: Ints) -> Floats:
+def _weighted_steps(fit: Fit, group: Ints, n_groups: int, sites: Ints) -> Floats:
     """(groups, sites): the observed steps, each weighted by the rate that the answers give it."""
-    observed_mask, n_steps = res.model._sample.record.observed_mask, len(group)
+    observed_mask, n_steps = fit.problem.record.observed_mask, len(group)
     summing = sparse.csr_array((np.ones(n_steps), (group, np.arange(n_steps))), (n_groups, n_steps))
-    trend, parts = res._risk.trend if follows_time(res) else None, []
+    state, parts = fit.risk if follows_time(fit) else None, []
     for some in column_batches(sites, n_steps):
-        pace = trend.pace(res._risk.calendar.regimes, some) if trend else 1.0
-        parts.append(summing @ (observed_mask.observed(some).T * pace))
+        multiplier = (
+            state.trend.multiplier(state.calendar.regimes, some) if state and state.trend else 1.0
+        )
+        parts.append(summing @ (observed_mask.observed(some).T * multiplier))
     return np.hstack(parts)
 
 

@@ -1,1 +1,1 @@
-"""Plots, one file a topic. None of them shows a figure or changes Matplotlib's settings."""
+"""Labelled tables to figures. None is shown, and none changes Matplotlib's settings."""

@@ -13,24 +13,23 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-    from spatext.diagnostics.coefficients import ExtremalCoefficients
 
 _MARKERS = "osD^vPX"
 
 
 def plot_coefficients(
-    found: ExtremalCoefficients, ax: Axes | None = None, *, by_direction: bool = False
+    pairs: pd.DataFrame, bins: pd.DataFrame, length_unit: str, ax: Axes | None = None
 ) -> Axes:
     """Each pair's coefficient, and the means of the bins with their bands."""
     ax = panel(ax)
-    draw_pairs(ax, found.pairs["distance"].to_numpy(), found.pairs["theta"].to_numpy())
-    if by_direction:
-        for k, (direction, rows) in enumerate(found.by_direction.groupby("direction")):
+    draw_pairs(ax, pairs["distance"].to_numpy(), pairs["theta"].to_numpy())
+    if "direction" in bins:
+        for k, (direction, rows) in enumerate(bins.groupby("direction")):
             colour, marker = PALETTE[k % len(PALETTE)], _MARKERS[k % len(_MARKERS)]
             draw_means(ax, rows, f"{direction:.4g}° from east", colour, f"{marker}-")
     else:
-        draw_means(ax, found.by_distance, "mean of a bin, with its band")
-    coefficient_axes(ax, found.length_unit)
+        draw_means(ax, bins, "mean of a bin, with its band")
+    coefficient_axes(ax, length_unit)
     return ax
 
 
@@ -43,9 +42,9 @@ def draw_pairs(ax: Axes, distances: Floats, theta: Floats) -> None:
 def draw_means(
     ax: Axes, table: pd.DataFrame, name: str, colour: str = OBSERVED, style: str = "o"
 ) -> None:
-    reach = (table["upper"] - table["theta"]).to_numpy()
+    half_width = (table["upper"] - table["theta"]).to_numpy()
     distance, theta = table["distance"].to_numpy(), table["theta"].to_numpy()
-    ax.errorbar(distance, theta, reach, fmt=style, color=colour, ms=4.5, capsize=2, label=name)
+    ax.errorbar(distance, theta, half_width, fmt=style, color=colour, ms=4.5, capsize=2, label=name)
 
 
 def coefficient_axes(ax: Axes, length_unit: str) -> None:

@@ -23,18 +23,16 @@ from spatext.drawing.style import (
     new_figure,
     with_units,
 )
-from spatext.workflows.local.fitting import DOUBTFUL, FAILED, NOT_CONVERGED, OK, TOO_FEW_SITES
-from spatext.workflows.local.maps import estimated
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MARKS: dict[str, dict[str, Any]] = {
-    DOUBTFUL: {"marker": "o", "mfc": "white", "mec": BLACK},
-    NOT_CONVERGED: {"marker": "x", "mec": VERMILION},
-    FAILED: {"marker": "+", "mec": BLACK},
-    TOO_FEW_SITES: {"marker": ".", "mfc": GREY, "mec": GREY},
+    "doubtful": {"marker": "o", "mfc": "white", "mec": BLACK},
+    "not converged": {"marker": "x", "mec": VERMILION},
+    "failed": {"marker": "+", "mec": BLACK},
+    "too few sites": {"marker": ".", "mfc": GREY, "mec": GREY},
 }
 _TITLES = {"reach": "Reach of χ = 0.5", "reach_se": "Standard error of the reach"}
 _FENCE = 5  # interquartile ranges
@@ -130,7 +128,7 @@ def _draw(
     values = values.astype(float).where(np.isfinite(values))
     numbers = values.to_numpy().ravel()
     known = numbers[np.isfinite(numbers)]
-    sound = numbers[np.isfinite(numbers) & (status.to_numpy().ravel() == OK)]
+    sound = numbers[np.isfinite(numbers) & (status.to_numpy().ravel() == "ok")]
     span = sound if len(sound) > 1 else known
     low, high = _without_outliers(span) if span.size else (0.0, 1.0)
     colours: dict[str, Any] = {"cmap": SEQUENTIAL, "vmin": low, "vmax": high}
@@ -174,3 +172,8 @@ def _heading(maps: xr.Dataset) -> str:
         return "Local fits"
     within = f"{maps.attrs['radius']:g} {label(maps.attrs.get('length_unit', ''))}".strip()
     return f"{label(maps.attrs['process'])} within {within}"
+
+
+def estimated(maps: xr.Dataset) -> list[str]:
+    """The variables that have an error and an interval: the parameters, and last the reach."""
+    return [str(name) for name in maps.data_vars if f"{name}_se" in maps.data_vars]

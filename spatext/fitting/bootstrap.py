@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from spatext.core.arrays import Bools, Floats, Ints
-from spatext.core.errors import ConvergenceWarning, DataError
-from spatext.core.notes import warn
+from spatext.core.errors import DataError
+from spatext.core.notes import about_fits, option, warn
 from spatext.core.parallel import parallel_map
 from spatext.covariance.influence import Influence
 from spatext.data.record import Cells, Record, ranks_among
-from spatext.fitting.convergence import ran_off
 from spatext.fitting.cov_types import Resampling
+from spatext.fitting.problem import Problem
 from spatext.likelihood.composite import Composite
 from spatext.likelihood.estimate import Estimate
 from spatext.likelihood.maximisers import fit_jointly, fit_margins, fit_process
@@ -23,9 +23,6 @@ from spatext.likelihood.newton import Stop
 from spatext.likelihood.resampling import resample
 from spatext.margins.parametric import ParametricMargins
 from spatext.processes import SearchSpace
-
-if TYPE_CHECKING:
-    from spatext.models.base import PairwiseModel
 
 _MOST_FAILING = 0.5
 
@@ -45,7 +42,7 @@ class _Job:
 
 
 def bootstrap(
-    model: PairwiseModel, found: Estimate, unknown: Bools, resampling: Resampling, window: int
+    problem: Problem, found: Estimate, unknown: Bools, resampling: Resampling, window: int
 ) -> tuple[Influence, dict[str, Any]]:
     """A matrix whose cross-product is the replicates' covariance, and the settings used."""
     if resampling.years is None:
@@ -55,19 +52,19 @@ def bootstrap(
         "block": resampling.block or "year",
         "rng": resampling.seed,
     }
-    if unknown.size and unknown[model._layout.estimates].all():
+    if unknown.size and unknown[problem.layout.estimates].all():
         return Influence.none(1, len(unknown)), settings | {"failed": resampling.replicates}
 
-    terms, ranks = model._composite.terms, model._options["margins"] == "ranks"
+    terms, ranks = problem.composite.terms, problem.choices.margins == "ranks"
     partners = len(terms.cells) > len(terms.record.cells)
     job = _Job(
-        model._composite,
-        model._space,
+        problem.composite,
+        problem.space,
         found.coefficients,
         found.coordinates,
-        model.joint and found.first_stop is None and bool(found.coefficients.size),
+        problem.choices.joint and found.first_stop is None and bool(found.coefficients.size),
         ranks,
-        np.asarray(model._sample.values) if ranks and partners else None,
+        np.asarray(problem.sample.values) if ranks and partners else None,
         resampling,
     )
     seeds, workers = range(resampling.replicates), resampling.workers
@@ -77,13 +74,13 @@ def bootstrap(
     if failed > _MOST_FAILING * resampling.replicates:
         raise DataError(
             f"{failed} of {resampling.replicates} bootstrap refits did not converge, so the data "
-            "barely determine this model. Simplify it, or use cov_type='subsample'."
+            f"barely determine this model. Simplify it, or use {option('cov_type', 'subsample')}."
         )
     if failed:
-        warn(failed_refits(failed, resampling.replicates), ConvergenceWarning)
+        warn(about_fits.failed_refits(failed, resampling.replicates))
 
-    fitted = model._space.values(found.coordinates)
-    for k, parameter in enumerate(model._layout.process, len(found.coefficients)):
+    fitted = problem.space.values(found.coordinates)
+    for k, parameter in enumerate(problem.layout.process, len(found.coefficients)):
         if period := parameter.domain.period:
             estimates[:, k] = (estimates[:, k] - fitted[parameter.name] + period / 2) % period
         elif parameter.domain.logarithmic:
@@ -94,13 +91,6 @@ def bootstrap(
     deviations = np.nan_to_num(estimates - np.nansum(estimates, axis=0) / np.maximum(counts, 1))
     spread = sparse.csc_array(deviations / np.sqrt(np.maximum(counts - 1, 1)))
     return replace(Influence.none(*spread.shape), own=spread), settings | {"failed": failed}
-
-
-def failed_refits(failed: int, replicates: int) -> str:
-    return (
-        f"{failed} of {replicates} bootstrap refits did not converge and are left out, so the "
-        "standard errors may be too small. Simplify the model, or compare cov_type='subsample'."
-    )
 
 
 def draw_steps(resampling: Resampling, n_steps: int, replicate: int) -> Ints:
@@ -150,7 +140,7 @@ def _refit(job: _Job, replicate: int) -> Floats | None:
     except DataError:
         return None
     coordinates = last.x[len(last.x) - len(space.names) :]
-    if last.stop is not Stop.CONVERGED or ran_off(space, coordinates):
+    if last.stop is not Stop.CONVERGED or space.ran_off(coordinates):
         return None
     values = space.values(coordinates)
     coefficients = np.where(pinned, np.nan, np.r_[free, margins.rates])

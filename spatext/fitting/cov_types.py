@@ -11,6 +11,7 @@ import numpy as np
 from spatext.core.arguments import is_whole
 from spatext.core.arrays import Floats
 from spatext.core.errors import DataError
+from spatext.core.notes import option
 from spatext.covariance import Cluster, Estimator, Subsample, choose_window
 from spatext.data import Timeline
 
@@ -55,11 +56,11 @@ class CovarianceChoice:
             given = {}
         if unknown := set(given) - allowed:
             takes = f"takes only {', '.join(sorted(allowed))}" if allowed else "takes no keywords"
-            raise DataError(f"cov_type={cov_type!r} {takes}; remove {min(unknown)!r}.")
+            raise DataError(f"{option('cov_type', cov_type)} {takes}; remove {min(unknown)!r}.")
         if cov_type == "iid":
             return cls(cov_type, Subsample(1))
         if cov_type == "cluster":
-            return cls(cov_type, _by_year(timeline, "cov_type='cluster'"))
+            return cls(cov_type, _by_year(timeline, option("cov_type", "cluster")))
         if cov_type == "bootstrap":
             return cls(cov_type, None, _resampling(given, timeline))
         window = given.get("window")
@@ -94,7 +95,7 @@ def _by_year(timeline: Timeline, purpose: str) -> Cluster:
     if len(starts) < _FEWEST_YEARS:
         raise DataError(
             f"{purpose} needs at least {_FEWEST_YEARS} years, and the data have "
-            f"{len(starts)}. Use cov_type='subsample'."
+            f"{len(starts)}. Use {option('cov_type', 'subsample')}."
         )
     return Cluster(starts)
 

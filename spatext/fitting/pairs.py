@@ -9,9 +9,12 @@ from scipy import sparse
 from spatext.core.arrays import Floats, Ints
 from spatext.core.errors import DataError
 from spatext.core.memory import memory_limit, require_memory
+from spatext.core.notes import option
 from spatext.core.parameters import Domain, Parameter
 from spatext.data import Geometry
+from spatext.data.site_values import in_site_order
 from spatext.data.thresholds import Quantile
+from spatext.fitting.sample import Extremes
 from spatext.likelihood.terms import Pairs
 
 Cutoff: TypeAlias = float | Quantile | str | None
@@ -37,7 +40,7 @@ def choose_pairs(
         nearest = f"{among.neighbours(1)[0].min():.4g} {among.unit}".strip()
         raise DataError(
             f"No pair of sites lies within the cut-off of {distance:g}: the closest two are "
-            f"{nearest} apart. Give a larger cutoff, or cutoff='auto'."
+            f"{nearest} apart. Give a larger {option('cutoff')}, or {option('cutoff', 'auto')}."
         )
     return Pairs(i, j, np.ones(len(i))), distance
 
@@ -70,7 +73,7 @@ def refuse_too_many_pairs(geometry: Geometry, distance: float | None) -> None:
     require_memory(
         _BYTES_A_PAIR * count,
         f"Working with {count:,} pairs of {len(geometry):,} sites",
-        "Give `cutoff` as a short distance, or take a smaller region with `bbox`",
+        f"Give {option('cutoff')} as a short distance, or a smaller region with {option('bbox')}",
     )
 
 
@@ -122,3 +125,18 @@ def weight_matrix(weights: Any, n_sites: int) -> sparse.csr_array:
     if np.isfinite(upper.data).all() and not abs(upper - lower).max() <= 1e-9 * abs(upper).max():
         raise DataError("weights is not symmetric. Give each pair the same weight both ways.")
     return sparse.csr_array(upper + upper.T, dtype=float)
+
+
+def pair_up(
+    sample: Extremes, cutoff: Cutoff, weights: Weights, *, need_partner: bool
+) -> tuple[Extremes, Pairs, float | None]:
+    """The sample, its pairs and their cut-off. With `need_partner`, sites in no pair go."""
+    weights = in_site_order(weights, sample.array["site"].values, "weights")
+    pairs, distance = choose_pairs(Geometry.of(sample.array), sample.sites, cutoff, weights)
+    if not need_partner:
+        return sample, pairs, distance
+    shared = pairs[sample.record.observed_mask.overlap(pairs.i, pairs.j) > 0]
+    alone = np.bincount(np.r_[shared.i, shared.j], minlength=len(sample.sites)) == 0
+    kept, place = pairs[~alone[pairs.i] & ~alone[pairs.j]], np.cumsum(~alone) - 1
+    renumbered = Pairs(place[kept.i], place[kept.j], kept.weight)
+    return sample.without(alone, "no_partner"), renumbered, distance

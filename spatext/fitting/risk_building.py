@@ -1,135 +1,121 @@
-"""The risk state of a fit that still has its model."""
+"""The risk state of a fit that has its data."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 from numbers import Real
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from spatext.analysis.fitted import exceedance_rates, robust
 from spatext.core.arrays import Floats, Ints
 from spatext.core.memory import require_memory
-from spatext.core.text import listing
+from spatext.core.notes import about_answers, option
 from spatext.data import Timeline
 from spatext.data.declustered import is_declustered
-from spatext.data.extremal_index import WET_SEASON, intervals_estimate
-from spatext.fitting.risk_state import CAUTION, UNLIKE_RATES, Calendar, RiskState
-from spatext.fitting.season_coverage import part_year
+from spatext.data.extremal_index import intervals_estimate
+from spatext.fitting.fit import Fit
+from spatext.fitting.problem import Problem
+from spatext.fitting.risk_state import Calendar, RiskState, recorded_labels
+from spatext.fitting.season_coverage import partly_covered
 from spatext.fitting.yearly_maxima import yearly_misfit
-from spatext.margins.bulk import Body
+from spatext.margins.bulk import Bulk
 from spatext.margins.curves import Surface, Tails
 from spatext.margins.design import Predictor
 from spatext.margins.parametric import ParametricMargins
-from spatext.margins.rate_trend import Trend, fit_trend
-from spatext.models.facts import thin_sites
-from spatext.risk.years import recorded_labels
-
-if TYPE_CHECKING:
-    from spatext.models.base import PairwiseModel
-    from spatext.models.results import PairwiseResults
+from spatext.margins.rate_trend import RateTrend, fit_rate_trend
 
 #: Where paired sites share less than this of their seasons, a range comes out about 30% too short.
 _LEAST_OVERLAP = 0.8
 _PAIRS_COMPARED = 100
 
 
-def build_state(res: PairwiseResults) -> RiskState:
-    res = robust(res)
-    model: PairwiseModel = res.model
-    sample, record = model._sample, model._sample.record
+def build_state(fit: Fit) -> RiskState:
+    problem = fit.problem
+    sample, record = problem.sample, problem.record
     array = sample.array
     observations = "storms" if is_declustered(array) else "steps"
-    if record.threshold is None:
+    if record.is_maxima:
         observations = "blocks"
 
-    regime_steps, calendar = _calendar(model)
-    design = model._layout.design
+    regime_steps, calendar = _calendar(problem)
+    design = problem.layout.design
     surfaces = {
         predictor.parameter.name: _surface(
             predictor, design.index[:, design.slot == slot], regime_steps
         )
         for slot, predictor in enumerate(design.predictors)
     }
-    by_step = res.cov_type != "bootstrap"
+    by_step = fit.cov_type != "bootstrap"
     trend = None
-    if record.threshold is not None:
-        trend = fit_trend(surfaces.values(), calendar.regimes, record)
+    if not record.is_maxima:
+        trend = fit_rate_trend(surfaces.values(), calendar.regimes, record)
     if trend and not by_step:
-        trend = replace(trend, influence=res._estimator.block_sums(trend.influence))
+        trend = replace(trend, influence=fit.estimator.block_sums(trend.influence))
 
-    cautions = [*sample.cautions, *res._status.pulls, *yearly_misfit(res)]
-    notes, index_notes = [CAUTION + caution for caution in cautions], []
-    if trend and model._layout.process and _unlike_rates(model, trend, calendar.regimes):
-        notes.append(CAUTION + UNLIKE_RATES)
-    notes += thin_sites(model)
-    if "rate" in surfaces and model._composite.margins.rates.size < record.n_sites:
-        notes.append(
-            "All sites share one exceedance rate, so levels are too low at the wetter ones and too "
-            "high at the drier. Give the threshold as a number to keep each site's own rate."
-        )
+    notes = [n for n in (*fit.notes, *fit.problems) if n.severity == "serious"] + yearly_misfit(fit)
+    if trend and problem.layout.process and _unlike_rates(problem, trend, calendar.regimes):
+        notes.append(about_answers.unlike_rates())
+    notes += [n for n in fit.notes if (n.severity, n.applies_to) == ("info", "margins")]
+    if "rate" in surfaces and problem.composite.margins.rates.size < record.n_sites:
+        notes.append(about_answers.shared_rate())
     index: Floats = np.ones(record.n_sites)
     index_influence = sparse.csc_array((record.n_steps, record.n_sites), dtype=np.float32)
     if observations == "steps":
-        pace = None if trend is None else lambda sites: trend.pace(calendar.regimes, sites).T
-        index, index_influence, in_spells = intervals_estimate(record, model._timeline, pace)
+        by_site = (
+            None if trend is None else lambda sites: trend.multiplier(calendar.regimes, sites).T
+        )
+        index, index_influence, in_spells = intervals_estimate(record, problem.timeline, by_site)
         if in_spells:
-            index_notes.append(WET_SEASON)
+            notes.append(about_answers.wet_season())
         if (few := np.isnan(index)).any():
             index[few] = 1.0 if few.all() else np.median(index[~few])
-            index_notes.append(
-                f"There are too few exceedances for an extremal index at {listing(sample.ids[few])}"
-                f", so it is taken as {index[few][0]:.2g}."
-            )
+            notes.append(about_answers.index_assumed(sample.ids[few], index[few][0]))
 
-    fixed = {name: np.broadcast_to(x, record.n_sites) + 0.0 for name, x in _fixed(model).items()}
-    coords = {k: c[sample.sites] for k, c in array.coords.variables.items() if c.dims == ("site",)}
+    fixed = {name: np.broadcast_to(x, record.n_sites) + 0.0 for name, x in _fixed(problem).items()}
     return RiskState(
-        sites=xr.Dataset(coords=coords),
+        sites=xr.Dataset(coords=sample.coords),
         left_out=[str(site) for site in np.delete(array["site"].values, sample.sites)],
-        geometry=model._geometry,
+        geometry=problem.geometry,
         variable=str(array.name),
         attrs={k: str(array.attrs[k]) for k in ("units", "quantity") if k in array.attrs},
         observations=observations,
         calendar=calendar,
-        threshold=record.threshold,
-        rate=None if record.threshold is None else exceedance_rates(model),
-        tails=Tails(fixed, surfaces, res._estimate.coefficients, index),
+        threshold=None if record.is_maxima else record.threshold,
+        rate=None if record.is_maxima else problem.exceedance_rates,
+        tails=Tails(fixed, surfaces, fit.estimate.coefficients, index),
         trend=trend,
         index_influence=index_influence,
-        process=res.process,
-        free=[parameter.name for parameter in model._layout.process],
-        uncertainty=res._uncertainty,
+        process=fit.process,
+        free=[parameter.name for parameter in problem.layout.process],
+        uncertainty=fit.uncertainty,
         by_step=by_step,
-        notes=notes,
-        index_notes=index_notes,
-        part_year=part_year(model),
+        notes=tuple(notes),
+        part_year=partly_covered(problem),
     )
 
 
-def measure_body(res: PairwiseResults) -> Body | None:
+def measure_bulk(fit: Fit) -> Bulk | None:
     """None where the margins are whole without it (maxima, known scales), and for ranks."""
-    sample, state = res.model._sample, res._risk
-    if "rate" not in state.tails.surfaces:
+    problem = fit.problem
+    if not (fit.converged and problem.layout.design.positions("rate").size):
         return None
-    assert state.rate is not None
-    return Body.measure(sample.values, sample.record.threshold, state.rate)
+    return Bulk.measure(problem.sample.values, problem.record.threshold, problem.exceedance_rates)
 
 
-def _calendar(model: PairwiseModel) -> tuple[Ints, Calendar]:
+def _calendar(problem: Problem) -> tuple[Ints, Calendar]:
     """One step of each regime, and the calendar."""
-    timeline, observed = model._timeline, model._sample.record.observed_mask.anywhere()
+    timeline, observed = problem.timeline, problem.record.observed_mask.anywhere()
     per_year = timeline.steps_per_year
-    block = model._options.get("block")
+    block = problem.choices.block
     span = float(block) if isinstance(block, Real) else 1.0
     if timeline.spans is not None:
         # No storm was merged where nothing was observed, so those steps would dilute the mean.
         span = float(timeline.spans[observed].mean())
         per_year = per_year and per_year * float(timeline.spans.mean()) / span
-    bases = [predictor.basis for predictor in model._layout.design.predictors]
+    bases = [predictor.basis for predictor in problem.layout.design.predictors]
     places = [basis.distinct_steps()[1] for basis in bases if basis and basis.varies_in_time]
     if not places:
         return np.zeros(1, dtype=int), Calendar(per_year, np.empty(0), np.empty(0, dtype=int), span)
@@ -139,14 +125,12 @@ def _calendar(model: PairwiseModel) -> tuple[Ints, Calendar]:
     return steps, Calendar(per_year, labels, regimes.ravel(), span)
 
 
-def _unlike_rates(model: PairwiseModel, trend: Trend, regimes: Ints) -> bool:
+def _unlike_rates(problem: Problem, trend: RateTrend, regimes: Ints) -> bool:
     """Whether paired sites tend to exceed at different times, which passes for weak dependence."""
-    pairs = model._sample.pairs
+    pairs = problem.pairs
     some = pairs[np.unique(np.linspace(0, len(pairs) - 1, _PAIRS_COMPARED).astype(int))]
-    used, steps = np.unique(
-        regimes[model._sample.record.observed_mask.anywhere()], return_counts=True
-    )
-    first, second = (steps[:, None] * trend.pace(used, sites) for sites in (some.i, some.j))
+    used, steps = np.unique(regimes[problem.record.observed_mask.anywhere()], return_counts=True)
+    first, second = (steps[:, None] * trend.multiplier(used, sites) for sites in (some.i, some.j))
     overlap = np.minimum(first / first.sum(axis=0), second / second.sum(axis=0)).sum(axis=0)
     return bool(np.average(overlap, weights=some.weight) < _LEAST_OVERLAP)
 
@@ -160,7 +144,7 @@ def _surface(predictor: Predictor, positions: Ints, regime_steps: Ints) -> Surfa
     require_memory(
         32 * predictor.width * len(steps) * n_sites,
         f"The {predictor.parameter.name} at {len(steps):,} times and {n_sites:,} sites",
-        "Take a smaller region with `bbox`, or covariates that change once a year",
+        f"Take a smaller region with {option('bbox')}, or covariates that change once a year",
     )
     # The formula's own columns mostly vary along one axis, and shrink to it.
     rows = basis.evaluate(np.tile(np.arange(n_sites), len(steps)), np.repeat(steps, n_sites))
@@ -173,16 +157,16 @@ def _shrink(column: Floats) -> Floats:
     return np.array(column[:, :1] if (column == column[:, :1]).all() else column)
 
 
-def _fixed(model: PairwiseModel) -> dict[str, Floats | float]:
+def _fixed(problem: Problem) -> dict[str, Floats | float]:
     """The margins' parameters that are not estimated. A known scale is a GEV."""
-    margins, threshold = model._composite.margins, model._sample.record.threshold
+    margins, record = problem.composite.margins, problem.record
     if isinstance(margins, ParametricMargins):
-        return {**margins.fixed} if threshold is None else {**margins.fixed, "loc": threshold}
-    block = model._options.get("block")
-    steps = (Timeline.of(model.dataset.array).steps_per_year if block == "year" else block) or 1
+        return {**margins.fixed} if record.is_maxima else {**margins.fixed, "loc": record.threshold}
+    block: Any = problem.choices.block
+    steps = (Timeline.of(problem.dataset.array).steps_per_year if block == "year" else block) or 1
     known: dict[str, dict[str, Floats | float]] = {
         "frechet": {"loc": steps, "scale": steps, "shape": 1.0},
         "gumbel": {"loc": np.log(steps), "scale": 1.0, "shape": 0.0},
         "ranks": {},
     }
-    return known[model._options["margins"]]
+    return known[str(problem.choices.margins)]

@@ -4,26 +4,23 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
 import xarray as xr
 from scipy import sparse
 
 from spatext.core.arrays import Bools, Floats, Ints
+from spatext.core.notes import Note
 from spatext.covariance.uncertainty import Uncertainty
 from spatext.data import Geometry
 from spatext.margins.curves import Tails
-from spatext.margins.rate_trend import Trend
+from spatext.margins.rate_trend import RateTrend
 from spatext.processes import Process
 
-#: A note that starts with this is also given as a warning, by a loaded fit too.
-CAUTION = "WARNING: "
-#: The note that concerns only the answers about several sites together.
-UNLIKE_RATES = (
-    "The sites' exceedance rates follow different seasons or trends, but the process was fitted "
-    "with constant rates. It is likely too weak, so joint events are too rare and areal levels too "
-    "low. Fit the process to one season or period, and fix it at those values."
-)
 #: Blocks count as shorter than a year from so many a year on.
 SHORT_BLOCKS = 1.5
+
+
+_WHOLE_YEAR = 0.9
 
 
 @dataclass(frozen=True)
@@ -42,7 +39,7 @@ class Calendar:
 
 @dataclass(frozen=True)
 class RiskState:
-    """A live fit builds this when it is first asked, and a saved fit reads it."""
+    """It needs no data, so a loaded fit gives the same answers."""
 
     #: The fitted sites' coordinates, and the names of the sites that were left out.
     sites: xr.Dataset
@@ -59,7 +56,7 @@ class RiskState:
     rate: Floats | None
     tails: Tails
     #: How the rates follow the time covariates, if a threshold fit has any.
-    trend: Trend | None
+    trend: RateTrend | None
     #: The (steps, sites) influence values of the log extremal indices.
     index_influence: sparse.csc_array
     process: Process
@@ -68,9 +65,34 @@ class RiskState:
     uncertainty: Uncertainty
     #: Whether the rows of the uncertainty's influence values are the steps.
     by_step: bool
-    #: What every answer should say of this fit.
-    notes: list[str]
-    #: The same of the extremal indices, which a question may replace.
-    index_notes: list[str]
+    #: What answers should say of this fit.
+    notes: tuple[Note, ...]
     #: The sites that hardly ever observed some months of the fitted season.
     part_year: Bools
+
+
+def observed_years(labels: Ints, observed: Bools) -> tuple[Ints, Ints]:
+    """The years with an `observed` step, and each step's place among them.
+
+    A blank year's steps add nothing to a sum, so they go with a neighbouring year.
+    """
+    years = np.unique(labels[observed])
+    return years, np.minimum(np.searchsorted(years, labels), len(years) - 1)
+
+
+def recorded_labels(labels: Floats, observed: Bools) -> Floats:
+    """Each step's label, or NaN where a blank step must not count toward its year.
+
+    A year that is about whole keeps its gaps, so that they do not shrink the share of a season.
+    """
+    begun, unfinished = np.cumsum(observed) > 0, np.cumsum(observed[::-1])[::-1] > 0
+    filled = begun & unfinished & np.isin(labels, whole_years(labels[observed]))
+    return np.where(observed | filled, labels, np.nan)
+
+
+def whole_years(labels: Floats) -> Floats:
+    """Those that have about the usual number of steps."""
+    years, year, counts = np.unique(labels, return_inverse=True, return_counts=True)
+    # Years with a few stray values do not say what is usual, however many there are.
+    usual = np.median(counts[counts >= np.median(counts[year]) / 2])
+    return np.asarray(years[counts >= _WHOLE_YEAR * usual])

@@ -1,21 +1,24 @@
-"""What a model keeps of its data: the usable sites, their exceedances or maxima, and the pairs."""
+"""What a model keeps of its data: the usable sites, and their exceedances or maxima."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
-from scipy import sparse
 
 from spatext.core.arrays import Bools, Floats, Ints
 from spatext.core.errors import DataError
-from spatext.core.notes import warn
-from spatext.data import Geometry, Timeline, is_precipitation
-from spatext.data.checks import masked, screen
-from spatext.data.checks.findings import about
+from spatext.core.notes import Note, about_fits, either, warn
+from spatext.core.text import named_sites
+from spatext.data.checks.masking import masked
+from spatext.data.checks.survey import screen
 from spatext.data.declustered import require_declustered_threshold
+from spatext.data.geometry import Geometry
+from spatext.data.quantity import is_precipitation
 from spatext.data.record import Record
-from spatext.data.site_values import in_site_order
 from spatext.data.thresholds import (
     FEWEST_EXTREMES,
     Quantile,
@@ -23,36 +26,23 @@ from spatext.data.thresholds import (
     mistaken_for_quantile,
     site_thresholds,
 )
-from spatext.fitting.pairs import Cutoff, Weights, choose_pairs
-from spatext.likelihood.terms import Pairs
+from spatext.data.timeline import Timeline
 from spatext.margins.formulas import Covariates
 
 _MOST_DRY_MAXIMA = 0.05
 #: With fewer steps, even the 0.9 quantile has too few exceedances.
 _FEWEST_STEPS = 10 * FEWEST_EXTREMES
-#: Faults in the values that a fit cannot leave out, so that its levels are wrong too.
-_UNMENDED = ("running_totals", "wet_only", "merged_fault")
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Sample:
-    """The data as they are narrowed, step by step, to the sites that can be fitted.
-
-    `array` has all the data's sites, and `sites` says which of them are still in.
-    """
+    """A (time, site) `array`, the `sites` of it that are still in, and the `notes` that say why."""
 
     array: xr.DataArray
     sites: Ints
-    notes: list[str] = field(default_factory=list)
-    #: Those of the notes that say that the fit is biased. The risk answers repeat them.
-    cautions: list[str] = field(default_factory=list)
-    #: The steps, where `array` has become their block maxima.
-    unblocked: xr.DataArray | None = None
+    notes: tuple[Note, ...]
     #: A quantile at each of the array's sites, where the screening has found one.
-    quantiles: dict[Quantile, Floats] = field(default_factory=dict)
-    record: Record = field(init=False)
-    pairs: Pairs = field(init=False)
-    cutoff: float | None = field(init=False)
+    quantiles: Mapping[Quantile, Floats]
 
     @property
     def ids(self) -> Any:
@@ -65,14 +55,14 @@ class Sample:
         return self.array.data if whole else self.array.data[:, self.sites]
 
     @property
-    def geometry(self) -> Geometry:
-        return Geometry.of(self.array).take(self.sites)
+    def coords(self) -> dict[Hashable, xr.Variable]:
+        """The coordinates along the sites."""
+        every = self.array.coords.variables.items()
+        return {name: coord[self.sites] for name, coord in every if coord.dims == ("site",)}
 
     @property
-    def weights(self) -> sparse.csr_array:
-        """The pairs' weights, as a symmetric matrix over all the array's sites."""
-        placed = Pairs(self.sites[self.pairs.i], self.sites[self.pairs.j], self.pairs.weight)
-        return placed.symmetric(self.array.shape[1], placed.weight, placed.weight)
+    def geometry(self) -> Geometry:
+        return Geometry.of(self.array).take(self.sites)
 
     def covariates(self) -> Covariates:
         coords = self.array.coords.variables
@@ -82,93 +72,28 @@ class Sample:
             time["year"] = year
         return Covariates(site, time)
 
-    def note(self, message: str) -> None:
-        """Warn now, and again in the summary."""
-        self.notes.append(message)
-        warn(message)
+    def noting(self, *notes: Note) -> Self:
+        """Warn now, and keep the notes for the summary."""
+        warn(*notes)
+        return replace(self, notes=(*self.notes, *notes))
 
-    def caution(self, message: str) -> None:
-        """Warn now, in the summary, and with every risk answer."""
-        self.cautions.append(message)
-        self.note(message)
 
-    def leave_out(self, unusable: Bools, reason: str, remedy: str) -> None:
+@dataclass(frozen=True, eq=False)
+class Extremes(Sample):
+    """A sample with the `record` of its exceedances or maxima, which is all that a fit reads."""
+
+    record: Record
+
+    def without(self, unusable: Bools, reason: str) -> Extremes:
+        """Leave sites out, for one of the reasons of `about_fits.why_left_out`."""
         if not unusable.any():
-            return
+            return self
         if np.count_nonzero(~unusable) < 2:
-            template = f"Fewer than two sites can be fitted: at {{sites}}, {reason}. {remedy}"
-            raise DataError(about("unusable", self.ids[unusable], template, len(unusable)).message)
-        template = f"Left out of the fit: {{sites}}, where {reason}. {remedy}"
-        self.note(about("unusable", self.ids[unusable], template).message)
-        self.sites, self.record = self.sites[~unusable], self.record.keep(~unusable)
-
-    def reduce_to_exceedances(self, threshold: Threshold, *, own_margin: bool) -> None:
-        """Keep the values above the threshold, at the sites where there are enough."""
-        levels = self.thresholds(threshold)
-        require_declustered_threshold(self.array, self.sites, levels)
-        self.record = Record.reduce(self.values, levels)
-        total = len(self.record.cells)
-        if not total:
-            raise DataError(
-                "No value exceeds the threshold, which is at or above the largest value at every "
-                "site. Give a lower threshold, such as Quantile(0.98)."
-            )
-        is_quantile = isinstance(threshold, Quantile)
-        if is_precipitation(self.array) or is_quantile:
-            dry = levels <= 0 if is_precipitation(self.array) else levels == 0
-            remedy = "Give a higher threshold, or keep only the wet season with `months`."
-            self.leave_out(dry, "the threshold is zero, so all rain would be extreme", remedy)
-        for slip in mistaken_for_quantile(self.array, threshold, self.record):
-            self.caution(str(slip))
-        everything = self.record.n_counted == self.record.n_observed
-        self.leave_out(everything, "every value exceeds the threshold", "Give a higher threshold.")
-        remedy = "Give a lower threshold or a longer record."
-        if (steps := self.record.n_steps) < _FEWEST_STEPS:
-            remedy = f"{steps} steps are too few for any high threshold. Give a longer record."
-        self._require_enough("exceedances", own_margin, remedy)
-
-    def reduce_to_maxima(self, *, own_margin: bool) -> None:
-        """Keep every value, at the sites where there are enough."""
-        self.record = Record.reduce(self.values, None)
-        remedy = "Use a longer record, shorter blocks or a lower min_coverage."
-        self._require_enough("maxima", own_margin, remedy)
-        self.leave_out(self.record.n_counted == 0, "no block has a maximum", remedy)
-        if own_margin:
-            constant = ~self.record.cells.varies(len(self.sites))
-            self.leave_out(constant, "all maxima are equal", "Check for a capped gauge.")
-        dry = np.mean(self.record.cells.value == 0)
-        if is_precipitation(self.array) and dry > _MOST_DRY_MAXIMA:
-            self.caution(
-                f"{dry:.0%} of the maxima are dry (exactly zero), which the model cannot describe. "
-                "Use longer blocks, keep only the wet season or region, or use LedfordTawn."
-            )
-
-    def pair_up(self, cutoff: Cutoff, weights: Weights, *, need_partner: bool) -> None:
-        """Choose the pairs. With `need_partner`, leave out the sites that are in none."""
-        weights = in_site_order(weights, self.array["site"].values, "weights")
-        self.pairs, self.cutoff = choose_pairs(Geometry.of(self.array), self.sites, cutoff, weights)
-        if need_partner:
-            shared = self.pairs[self.record.observed_mask.overlap(self.pairs.i, self.pairs.j) > 0]
-            alone = np.bincount(np.r_[shared.i, shared.j], minlength=len(self.sites)) == 0
-            reason = "no paired site is observed at the same time, as a joint fit by site needs"
-            self.leave_out(alone, reason, "Give a larger cutoff, or use joint=False.")
-            kept, place = self.pairs[~alone[self.pairs.i] & ~alone[self.pairs.j]], np.cumsum(~alone)
-            self.pairs = Pairs(place[kept.i] - 1, place[kept.j] - 1, kept.weight)
-
-    def thresholds(self, threshold: Threshold) -> Floats:
-        """The threshold at each site that is still in, in the data's units."""
-        if isinstance(threshold, Quantile) and threshold in self.quantiles:
-            return self.quantiles[threshold][self.sites]
-        return site_thresholds(self.array, threshold, self.sites)
-
-    def _require_enough(self, noun: str, own_margin: bool, remedy: str) -> None:
-        if own_margin:
-            few = self.record.n_counted < FEWEST_EXTREMES
-            self.leave_out(
-                few, f"there are too few {noun} (under {FEWEST_EXTREMES}) for a margin", remedy
-            )
-        if (total := len(self.record.cells)) < FEWEST_EXTREMES:
-            raise DataError(f"Too few {noun} to fit: {total} in all. {remedy}")
+            cause, remedy = about_fits.why_left_out(reason, FEWEST_EXTREMES)
+            sites = named_sites(self.ids[unusable], len(unusable))
+            raise DataError(f"Fewer than two sites can be fitted: at {sites}, {cause}. {remedy}")
+        noted = self.noting(about_fits.sites_left_out(self.ids[unusable], reason, FEWEST_EXTREMES))
+        return replace(noted, sites=self.sites[~unusable], record=self.record.keep(~unusable))
 
 
 def screened(array: xr.DataArray, *, same_step: bool, threshold: Threshold | None = None) -> Sample:
@@ -179,11 +104,59 @@ def screened(array: xr.DataArray, *, same_step: bool, threshold: Threshold | Non
     by_site = threshold if isinstance(threshold, Quantile) and not threshold.pooled else None
     screening = screen(array, same_step=same_step, quantile=by_site.q if by_site else None)
     if np.count_nonzero(screening.keep) < 2:
-        reasons = " ".join(finding.message for finding in screening.findings)
+        reasons = " ".join(map(str, screening.notes))
         raise DataError(f"Fewer than two sites can be fitted. {reasons}")
-    sample = Sample(masked(array, screening.valid_range), np.flatnonzero(screening.keep))
-    if by_site and screening.quantiles is not None:
-        sample.quantiles[by_site] = screening.quantiles
-    for finding in screening.findings:
-        (sample.caution if finding.kind in _UNMENDED else sample.note)(finding.message)
-    return sample
+    found = {by_site: screening.quantiles} if by_site and screening.quantiles is not None else {}
+    sample = Sample(masked(array, screening.valid_range), np.flatnonzero(screening.keep), (), found)
+    return sample.noting(*screening.notes)
+
+
+def exceedances_of(sample: Sample, threshold: Threshold, *, own_margin: bool) -> Extremes:
+    """The values above the threshold. A site with its `own_margin` needs enough of them."""
+    array, is_quantile = sample.array, isinstance(threshold, Quantile)
+    if isinstance(threshold, Quantile) and threshold in sample.quantiles:
+        levels = sample.quantiles[threshold][sample.sites]
+    else:
+        levels = site_thresholds(array, threshold, sample.sites)
+    require_declustered_threshold(array, sample.sites, levels)
+    kept = _reduced(sample, levels)
+    if not len(kept.record.cells):
+        raise DataError(
+            "No value exceeds the threshold, which is at or above the largest value at every site. "
+            f"Give a lower threshold, such as {either('Quantile(0.98)', '--quantile 0.98')}."
+        )
+    if is_precipitation(array) or is_quantile:
+        kept = kept.without(
+            levels <= 0 if is_precipitation(array) else levels == 0, "zero_threshold"
+        )
+    kept = kept.noting(*mistaken_for_quantile(array, threshold, kept.record))
+    kept = kept.without(kept.record.n_counted == kept.record.n_observed, "all_exceed")
+    reason = "short_record" if kept.record.n_steps < _FEWEST_STEPS else "few_exceedances"
+    return _with_enough(kept, reason, own_margin)
+
+
+def maxima_of(sample: Sample, *, own_margin: bool) -> Extremes:
+    """Every value. A site with its `own_margin` needs enough of them."""
+    kept = _with_enough(_reduced(sample, None), "few_maxima", own_margin)
+    kept = kept.without(kept.record.n_counted == 0, "no_maxima")
+    if own_margin:
+        kept = kept.without(~kept.record.cells.varies(len(kept.sites)), "equal_maxima")
+    dry = float(np.mean(kept.record.cells.value == 0))
+    if is_precipitation(sample.array) and dry > _MOST_DRY_MAXIMA:
+        return kept.noting(about_fits.dry_maxima(dry))
+    return kept
+
+
+def _reduced(sample: Sample, levels: Floats | None) -> Extremes:
+    record = Record.reduce(sample.values, levels)
+    return Extremes(sample.array, sample.sites, sample.notes, sample.quantiles, record)
+
+
+def _with_enough(kept: Extremes, reason: str, own_margin: bool) -> Extremes:
+    if own_margin:
+        kept = kept.without(kept.record.n_counted < FEWEST_EXTREMES, reason)
+    if (total := len(kept.record.cells)) < FEWEST_EXTREMES:
+        noun = "maxima" if kept.record.is_maxima else "exceedances"
+        remedy = about_fits.why_left_out(reason, FEWEST_EXTREMES)[1]
+        raise DataError(f"Too few {noun} to fit: {total} in all. {remedy}")
+    return kept

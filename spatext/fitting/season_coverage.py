@@ -2,38 +2,36 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import Any, cast
 
 import numpy as np
 
 from spatext.core.arrays import Bools, Floats, Ints
 from spatext.data import Timeline
 from spatext.data.record import step_slabs
+from spatext.fitting.problem import Problem
 from spatext.margins.rate_trend import observed_in
 
-if TYPE_CHECKING:
-    from spatext.models.base import PairwiseModel
-
-#: A month is unseen at this share of a site's best month, and matters at this share of the season.
+#: A month is missed at this share of a site's best one, and matters at this share of the season.
 _HARDLY_SEEN, _MISSED_SHARE = 0.1, 0.05
 _LONGEST_MONTH = 31  # days
 
 
-def part_year(model: PairwiseModel) -> Bools:
+def partly_covered(problem: Problem) -> Bools:
     """By site. The months may have no stamps at all. Maxima are judged by the steps behind them."""
-    sample, record = model._sample, model._sample.record
-    timeline = model._timeline if sample.unblocked is None else Timeline.of(sample.unblocked)
+    record = problem.record
+    timeline = problem.timeline if problem.unblocked is None else Timeline.of(problem.unblocked)
     monthly = (timeline.step_days or np.inf) <= _LONGEST_MONTH
     # The stamps of maxima over longer steps do not say which months were observed.
-    if timeline.dates is None or (record.threshold is None and not monthly):
+    if timeline.dates is None or (record.is_maxima and not monthly):
         return np.zeros(record.n_sites, dtype=bool)
     stamped, month, steps = np.unique(
         timeline.dates.months % 12, return_inverse=True, return_counts=True
     )
-    if sample.unblocked is None:
+    if problem.unblocked is None:
         seen = observed_in(record, month) / steps[:, None]
     else:
-        seen = _behind_maxima(model, timeline, month) / steps[:, None]
+        seen = _behind_maxima(problem, timeline, month) / steps[:, None]
     covered = steps @ (seen >= _HARDLY_SEEN * seen.max(axis=0)) / len(timeline)
     if monthly:
         days = timeline.season.kept.reshape(12, _LONGEST_MONTH).sum(axis=1)
@@ -41,16 +39,16 @@ def part_year(model: PairwiseModel) -> Bools:
     return np.asarray(1 - covered > _MISSED_SHARE)
 
 
-def _behind_maxima(model: PairwiseModel, timeline: Timeline, month: Ints) -> Floats:
+def _behind_maxima(problem: Problem, timeline: Timeline, month: Ints) -> Floats:
     """(months, sites): the steps that each site observed in the blocks where it has a maximum."""
-    sample, block = model._sample, model._options["block"]
-    assert sample.unblocked is not None
+    sample, block = problem.sample, cast("Any", problem.choices.block)
+    assert problem.unblocked is not None
     labels = timeline.require_years("maxima") if block == "year" else timeline.positions() // block
-    kept = labels[np.searchsorted(timeline.ticks, model._timeline.ticks)]
+    kept = labels[np.searchsorted(timeline.ticks, problem.timeline.ticks)]
     row = np.minimum(np.searchsorted(kept, labels), len(kept) - 1)
     has_maximum = sample.record.observed_mask.observed(np.arange(len(sample.sites))).T
     counts = np.zeros((month.max() + 1, len(sample.sites)))
-    for start, slab in step_slabs(sample.unblocked.data):
+    for start, slab in step_slabs(problem.unblocked.data):
         steps = slice(start, start + len(slab))
         used = ~np.isnan(slab)[:, sample.sites] & has_maximum[row[steps]]
         used &= (kept[row[steps]] == labels[steps])[:, None]

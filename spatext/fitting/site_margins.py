@@ -2,32 +2,29 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from spatext.core.arrays import Floats, Ints
 from spatext.core.memory import require_memory
-from spatext.covariance.uncertainty import Uncertainty
+from spatext.core.notes import option
+from spatext.fitting.fit import Fit
 from spatext.margins.design import Predictor
 from spatext.margins.parametric import ParametricMargins
-
-if TYPE_CHECKING:
-    from spatext.models.base import PairwiseModel
 
 _ORDER = ("threshold", "rate", "loc", "scale", "shape")
 _IN_DATA_UNITS = ("threshold", "loc", "scale")
 
 
-def site_margins(
-    model: PairwiseModel, coefficients: Floats, uncertainty: Uncertainty
-) -> xr.Dataset:
+def site_margins(fit: Fit) -> xr.Dataset:
     """Each parameter that applies, and beside an estimated one its standard error `<name>_se`."""
-    sample, margins, design = model._sample, model._composite.margins, model._layout.design
+    problem, coefficients, uncertainty = fit.problem, fit.estimate.coefficients, fit.uncertainty
+    sample, margins, design = problem.sample, problem.composite.margins, problem.layout.design
     record = sample.record
     found: dict[str, Any] = dict(margins.fixed) if isinstance(margins, ParametricMargins) else {}
-    if record.threshold is not None:
+    if not record.is_maxima:
         found["threshold"] = record.threshold
     if margins.rates.size:
         found["rate"] = margins.rates
@@ -52,7 +49,7 @@ def site_margins(
                 np.broadcast_to(found[key], (*np.shape(found[key])[:-1], record.n_sites))
             )
             variables[key] = xr.Variable(("time", "site")[-values.ndim :], values, attrs)
-    counted = "n_maxima" if record.threshold is None else "n_exceedances"
+    counted = "n_maxima" if record.is_maxima else "n_exceedances"
     variables[counted] = xr.Variable("site", record.n_counted)
     dims = {dim for variable in variables.values() for dim in variable.dims}
     coords = {
@@ -73,7 +70,7 @@ def _by_formula(
     place: Ints | int = 0
     if predictor.basis.varies_in_time:
         what = f"A {predictor.parameter.name} for each of {n_steps:,} steps at {n_sites:,} sites"
-        require_memory(48 * n_steps * n_sites, what, "Take a smaller region with `bbox`")
+        require_memory(48 * n_steps * n_sites, what, f"Take a smaller region with {option('bbox')}")
         steps, place = predictor.basis.distinct_steps()
     rows = predictor.basis.at(np.tile(np.arange(n_sites), len(steps)), np.repeat(steps, n_sites))
     variance = np.einsum("na,ab,nb->n", rows, covariance, rows)

@@ -5,19 +5,15 @@ Most short blocks hold no storm, so the GEV follows ordinary rain, and its tail 
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy import special
 
 from spatext.core.arrays import Floats
 from spatext.core.derivatives import as_jet
-from spatext.fitting.risk_state import SHORT_BLOCKS
+from spatext.core.notes import Note, about_answers
+from spatext.fitting.fit import Fit
+from spatext.fitting.risk_state import SHORT_BLOCKS, observed_years
 from spatext.margins.parametric import MaximaMargins
-from spatext.risk.years import observed_years
-
-if TYPE_CHECKING:
-    from spatext.models.results import PairwiseResults
 
 #: Yearly maxima count from about this standard Gumbel value on: a 5-year level.
 _HINGE, _SOFTNESS = 1.5, 0.5
@@ -27,14 +23,14 @@ _MOST_WIDENING = 2.0
 _FEWEST_YEARS, _SHOWN_PERIOD = 10, 20
 
 
-def yearly_misfit(res: PairwiseResults) -> list[str]:
+def yearly_misfit(fit: Fit) -> list[Note]:
     """The warning, if the yearly maxima pass high levels far more or less often than they should.
 
     On the fitted scale they are standard Gumbel. The test takes years as independent, and allows
     for the margins being fitted to the same values.
     """
-    model, found = res.model, res._estimate
-    margins, timeline, record = model._composite.margins, model._timeline, model._sample.record
+    problem, found = fit.problem, fit.estimate
+    margins, timeline, record = problem.composite.margins, problem.timeline, problem.record
     if not isinstance(margins, MaximaMargins) or (timeline.steps_per_year or 1) < SHORT_BLOCKS:
         return []
     years, year = observed_years(
@@ -62,18 +58,15 @@ def yearly_misfit(res: PairwiseResults) -> list[str]:
     # A record that happens to lack great storms has too little excess and too little scatter.
     scatter = np.clip(excess.std() / np.sqrt(_moment(2) - expected**2), 1 / _MOST_WIDENING, 1)
     error = by_year.std(ddof=1) / np.sqrt(len(years)) / scatter
-    reach, ratio = (
+    noise, ratio = (
         special.stdtrit(len(years) - 1, 1 - _CHANCE / 2) * error,
         excess.mean() / expected,
     )
-    if not abs(misses.mean()) > reach or 1 / _MATTERS < ratio < _MATTERS:
+    if not abs(misses.mean()) > noise or 1 / _MATTERS < ratio < _MATTERS:
         return []
-    passed = np.count_nonzero(x > -np.log(-np.log1p(-1 / _SHOWN_PERIOD)))
-    return [
-        f"The record's yearly maxima contradict this fit to shorter blocks: {passed:,} pass the "
-        f"{_SHOWN_PERIOD}-year level, where {len(x) / _SHOWN_PERIOD:,.0f} should. Levels at long "
-        f"periods are too {'high' if ratio < 1 else 'low'}. Use block='year'."
-    ]
+    passed = int(np.count_nonzero(x > -np.log(-np.log1p(-1 / _SHOWN_PERIOD))))
+    expected = len(x) / _SHOWN_PERIOD
+    return [about_answers.yearly_maxima_misfit(passed, expected, _SHOWN_PERIOD, bool(ratio < 1))]
 
 
 def _moment(power: int) -> float:

@@ -4,34 +4,26 @@ from typing import Any
 
 import numpy as np
 
-from spatext.core.errors import DataError
 from spatext.core.text import listing
 from spatext.data.record import Cells
-from spatext.models import PairwiseResults
-from spatext.models.base import PairwiseModel
+from spatext.fitting.problem import Problem
 
 _ROUNDING = 1e-9
 
 
-def require_fit(fit: Any, what: str) -> None:
-    if getattr(fit, "model", True) is None:
-        raise DataError(f"{what} was loaded from a file, which holds no data. Fit it again.")
-    if not isinstance(fit, PairwiseResults):
-        raise DataError(f"{what} is a {type(fit).__name__}; give the result of model.fit().")
-
-
-def obstacle(a: PairwiseModel, b: PairwiseModel) -> str | None:
+def obstacle(a: Problem, b: Problem) -> str | None:
     """Why the two likelihoods cannot be compared, with the remedy; None if they can."""
     return _of_likelihood(a, b) or _of_sites(a, b) or _of_values(a, b) or _of_pairs(a, b)
 
 
-def _of_likelihood(a: PairwiseModel, b: PairwiseModel) -> str | None:
-    if a._title != b._title:
-        return f"their likelihoods differ ({a._title} and {b._title}). Use one for all"
-    for option in ("censor", "exact", "block"):
-        if (first := a._options.get(option)) != (second := b._options.get(option)):
-            return f"one has {option}={first!r} and the other {option}={second!r}. Use one for all"
-    if (a._options["margins"] == "ranks") != (b._options["margins"] == "ranks"):
+def _of_likelihood(a: Problem, b: Problem) -> str | None:
+    one, other = a.choices.likelihood, b.choices.likelihood
+    if one is not other:
+        return f"their likelihoods differ ({one.value} and {other.value}). Use one for all"
+    for name in ("censor", "exact", "block"):
+        if (first := getattr(a.choices, name)) != (second := getattr(b.choices, name)):
+            return f"one has {name}={first!r} and the other {name}={second!r}. Use one for all"
+    if (a.choices.margins == "ranks") != (b.choices.margins == "ranks"):
         return (
             "only one uses ranks, which put its likelihood on another scale. Use margins='ranks' "
             "for all or for none"
@@ -39,8 +31,8 @@ def _of_likelihood(a: PairwiseModel, b: PairwiseModel) -> str | None:
     return None
 
 
-def _of_sites(a: PairwiseModel, b: PairwiseModel) -> str | None:
-    ids = a._sample.ids.tolist(), b._sample.ids.tolist()
+def _of_sites(a: Problem, b: Problem) -> str | None:
+    ids = a.sample.ids.tolist(), b.sample.ids.tolist()
     if alone := set(ids[0]) ^ set(ids[1]):
         return (
             f"their sites differ: only one has {listing(sorted(map(str, alone)))}. Select the "
@@ -51,13 +43,14 @@ def _of_sites(a: PairwiseModel, b: PairwiseModel) -> str | None:
     return None
 
 
-def _of_values(a: PairwiseModel, b: PairwiseModel) -> str | None:
-    first, second = a._sample.record, b._sample.record
-    if a.nobs != b.nobs:
-        return f"their data differ ({a.nobs:,} and {b.nobs:,} observations). Use the same period"
-    if first.threshold is not None and not _close(first.threshold, second.threshold):
+def _of_values(a: Problem, b: Problem) -> str | None:
+    first, second = a.record, b.record
+    if first.n_steps != second.n_steps:
+        lengths = f"{first.n_steps:,} and {second.n_steps:,} observations"
+        return f"their data differ ({lengths}). Use the same period"
+    if not _close(first.threshold, second.threshold):
         # A quantile moves with the data, and then the data are the cause.
-        rules = a._options["threshold"], b._options["threshold"]
+        rules: Any = a.choices.threshold, b.choices.threshold
         if type(rules[0]) is not type(rules[1]) or not np.array_equal(*rules):
             return "their thresholds differ. Use one threshold for all"
         return "their data values differ, and so do their thresholds. Fit all to the same data"
@@ -67,8 +60,8 @@ def _of_values(a: PairwiseModel, b: PairwiseModel) -> str | None:
     return None
 
 
-def _of_pairs(a: PairwiseModel, b: PairwiseModel) -> str | None:
-    first, second = a._composite.terms, b._composite.terms
+def _of_pairs(a: Problem, b: Problem) -> str | None:
+    first, second = a.composite.terms, b.composite.terms
     i, j = first.pairs.i, first.pairs.j
     if not (np.array_equal(i, second.pairs.i) and np.array_equal(j, second.pairs.j)):
         return (

@@ -9,7 +9,7 @@ import numpy as np
 
 from spatext.core.arrays import Floats
 from spatext.core.errors import DataError
-from spatext.fitting.convergence import ran_off
+from spatext.fitting.fit import Fit
 from spatext.inference.contrasts import (
     Contrasts,
     joint_coefficients,
@@ -20,7 +20,6 @@ from spatext.inference.surfaces import ITERATIONS, AdjustedSurface, pairwise_obj
 from spatext.likelihood.maximisers import first_step_objective
 from spatext.likelihood.newton import Maximum, Point, maximise
 from spatext.margins.parametric import LOWEST_SHAPE, ParametricMargins
-from spatext.models import PairwiseResults
 from spatext.processes import SearchSpace
 
 
@@ -46,28 +45,28 @@ class Constrained(ABC):
         return False
 
 
-def constrain(fit: PairwiseResults, name: str) -> Constrained:
-    k = fit.model._layout.names.index(name)
-    return _OfMargins(fit, k) if k < len(fit.model._layout.positions) else _OfProcess(fit, name)
+def constrain(fit: Fit, name: str) -> Constrained:
+    k = fit.problem.layout.names.index(name)
+    return _OfMargins(fit, k) if k < len(fit.problem.layout.positions) else _OfProcess(fit, name)
 
 
 class _OfProcess(Constrained):
     likelihood = "pairwise"
 
-    def __init__(self, fit: PairwiseResults, name: str) -> None:
+    def __init__(self, fit: Fit, name: str) -> None:
         self._fit, self._name, self.peak = fit, name, fit.llf
-        self._surface, space = AdjustedSurface(fit), fit.model._space
-        slopes = space.jacobian(fit._estimate.coordinates)[[space.names.index(name)]]
-        self.contrasts = self._surface.contrasts.combine(slopes)
-        parameter = fit.model._layout.process[space.names.index(name)]
+        self._surface, space = AdjustedSurface(fit), fit.problem.space
+        gradients = space.jacobian(fit.estimate.coordinates)[[space.names.index(name)]]
+        self.contrasts = self._surface.contrasts.combine(gradients)
+        parameter = fit.problem.layout.process[space.names.index(name)]
         if not parameter.length:
             self.limits = parameter.limits
         others = self._space(fit.params[name]).coordinates(fit.process.values)
         self.start = np.r_[joint_coefficients(fit), others]
 
     def _space(self, value: float) -> SearchSpace:
-        model = self._fit.model
-        return SearchSpace(model.process.replace(**{self._name: value}), model._lags)
+        problem = self._fit.problem
+        return SearchSpace(problem.process.replace(**{self._name: value}), problem.lags)
 
     def maximise(self, value: float, start: Floats) -> Maximum | None:
         try:
@@ -78,21 +77,21 @@ class _OfProcess(Constrained):
 
     def is_cramped(self, value: float, x: Floats) -> bool:
         space = self._space(value)
-        return ran_off(space, x[len(x) - len(space.names) :])
+        return space.ran_off(x[len(x) - len(space.names) :])
 
 
 class _OfMargins(Constrained):
     """The parameter is linear in the coefficients, so it can take the place of one of them."""
 
-    def __init__(self, fit: PairwiseResults, k: int) -> None:
-        model, layout = fit.model, fit.model._layout
-        margins, first = model._composite.margins, model._first_step
+    def __init__(self, fit: Fit, k: int) -> None:
+        problem, layout = fit.problem, fit.problem.layout
+        margins, first = problem.composite.margins, problem.first_step
         assert isinstance(margins, ParametricMargins)
         assert first is not None
-        if model.joint:
+        if problem.choices.joint:
             self.likelihood, self.peak = "pairwise", fit.llf
-            best = np.r_[joint_coefficients(fit), fit._estimate.coordinates]
-            self._objective, self._lower, self._upper = pairwise_objective(fit, model._space)
+            best = np.r_[joint_coefficients(fit), fit.estimate.coordinates]
+            self._objective, self._lower, self._upper = pairwise_objective(fit, problem.space)
         else:
             self.likelihood, self.peak, best = "first step", first.point.value, first.x
             self._objective, self._lower = first_step_objective(margins), margins.lower_bounds()
@@ -101,8 +100,10 @@ class _OfMargins(Constrained):
         row = np.zeros(len(best))
         row[layout.positions] = layout.design.mixing(layout.positions)[k]
         self._logged = bool(layout.design.logged[layout.positions[k]])
-        slopes = row[None] * (fit.params.iloc[k] if self._logged else 1.0)
-        self.contrasts = (pairwise_contrasts if model.joint else margin_contrasts)(fit, slopes)
+        gradients = row[None] * (fit.params.iloc[k] if self._logged else 1.0)
+        self.contrasts = (pairwise_contrasts if problem.choices.joint else margin_contrasts)(
+            fit, gradients
+        )
         self.factor = 1 / self.contrasts.diagonalise()[1].item()
 
         self._pivot = int(np.abs(row).argmax())
@@ -126,8 +127,12 @@ class _OfMargins(Constrained):
         if not (self._others.any() and point.is_finite()):
             return point
         # Only a formula mixes coefficients, and those are all shared between the sites.
-        bend = point.information
-        change = np.eye(len(bend.shared))
-        change[bend.shared == self._pivot] -= self._others[bend.shared]
-        bend = replace(bend, border=bend.border @ change, corner=change.T @ bend.corner @ change)
-        return Point(point.value, point.gradient - self._others * point.gradient[self._pivot], bend)
+        hessian = point.information
+        change = np.eye(len(hessian.shared))
+        change[hessian.shared == self._pivot] -= self._others[hessian.shared]
+        hessian = replace(
+            hessian, border=hessian.border @ change, corner=change.T @ hessian.corner @ change
+        )
+        return Point(
+            point.value, point.gradient - self._others * point.gradient[self._pivot], hessian
+        )

@@ -11,9 +11,10 @@ from spatext.core.arrays import Floats
 from spatext.core.derivatives import variables
 from spatext.core.errors import DataError
 from spatext.covariance.uncertainty import Uncertainty
+from spatext.fitting.estimation import with_covariance
+from spatext.fitting.fit import Fit
 from spatext.likelihood.equations import Linearisation, jointly_fitted
 from spatext.likelihood.information import Information
-from spatext.models import PairwiseResults
 
 
 @dataclass(frozen=True)
@@ -37,14 +38,14 @@ class Contrasts:
         return axes.T, variances
 
 
-def joint_coefficients(fit: PairwiseResults) -> Floats:
+def joint_coefficients(fit: Fit) -> Floats:
     """The margins' part of the pairwise likelihood's coordinates; none after two steps."""
-    return fit._estimate.coefficients[jointly_fitted(fit.model._composite, fit._estimate)]
+    return fit.estimate.coefficients[jointly_fitted(fit.problem.composite, fit.estimate)]
 
 
-def margin_contrasts(fit: PairwiseResults, rows: Floats) -> Contrasts:
+def margin_contrasts(fit: Fit, rows: Floats) -> Contrasts:
     """`rows` of the margins' coefficients, in the first step's likelihood."""
-    first, uncertainty = fit.model._first_step, fit._uncertainty
+    first, uncertainty = fit.problem.first_step, fit.uncertainty
     assert first is not None
     _refuse_held_shape(fit, rows)
     naive = rows @ np.transpose([first.inverse @ row for row in rows])
@@ -52,9 +53,9 @@ def margin_contrasts(fit: PairwiseResults, rows: Floats) -> Contrasts:
     return Contrasts(naive, uncertainty.influence.combine(weights), uncertainty)
 
 
-def pairwise_contrasts(fit: PairwiseResults, rows: Floats) -> Contrasts:
+def pairwise_contrasts(fit: Fit, rows: Floats) -> Contrasts:
     """`rows` of any `joint_coefficients` and then the process, in the pairwise likelihood."""
-    found, composite, space = fit._estimate, fit.model._composite, fit.model._space
+    found, composite, space = fit.estimate, fit.problem.composite, fit.problem.space
     linearisation, n_coefficients = Linearisation(composite, found), len(found.coefficients)
     n = len(linearisation.joint)
     _refuse_held_shape(fit, rows[:, :n])
@@ -72,19 +73,19 @@ def pairwise_contrasts(fit: PairwiseResults, rows: Floats) -> Contrasts:
     if found.held[n_coefficients:].any() or (
         fit.cov_type == "bootstrap" and "angle" in space.names
     ):
-        sandwich = fit.get_robustcov_results() if fit.cov_type == "bootstrap" else fit
+        sandwich = with_covariance(fit) if fit.cov_type == "bootstrap" else fit
         series = equations.influence(found.influence, directions)
-        return Contrasts(rows @ directions, series, sandwich._uncertainty)
+        return Contrasts(rows @ directions, series, sandwich.uncertainty)
     weights = np.zeros((found.influence.size, len(rows)))
     weights[:n] = rows.T[:n]
     natural = space.jacobian(found.coordinates)
     weights[n_coefficients:] = np.linalg.solve(natural.T, rows.T[n:])
-    series = fit._uncertainty.influence.combine(weights)
-    return Contrasts(rows @ directions, series, fit._uncertainty)
+    series = fit.uncertainty.influence.combine(weights)
+    return Contrasts(rows @ directions, series, fit.uncertainty)
 
 
-def _refuse_held_shape(fit: PairwiseResults, rows: Floats) -> None:
-    if rows[:, fit._estimate.held[: rows.shape[1]]].any():
+def _refuse_held_shape(fit: Fit, rows: Floats) -> None:
+    if rows[:, fit.estimate.held[: rows.shape[1]]].any():
         raise DataError(
             "The shape sits on its lower bound, where a likelihood ratio has no known law. Pool or "
             "fix the shape, and check the data for a capped gauge."

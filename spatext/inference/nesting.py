@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -11,11 +12,11 @@ from spatext.core.arrays import Floats
 from spatext.core.derivatives import as_jet
 from spatext.core.errors import DataError
 from spatext.core.memory import require_memory
-from spatext.inference.surfaces import link_slopes
+from spatext.fitting.fit import Fit
+from spatext.inference.surfaces import link_gradients
 from spatext.margins.design import Rows
 from spatext.margins.families import rules
 from spatext.margins.parametric import ParametricMargins
-from spatext.models import PairwiseResults
 from spatext.processes.special_cases import in_terms_of, may_contain
 
 _TOLERANCE = 1e-7
@@ -44,26 +45,26 @@ class Restriction:
         return Restriction(np.r_[self.point, other.point], normals)
 
 
-def process_restriction(full: PairwiseResults, restricted: PairwiseResults) -> Restriction:
-    """Nesting is verified on the pairs: the links must agree, and so must their slopes."""
-    space, wide, narrow = full.model._space, full.model.process, restricted.model.process
+def process_restriction(full: Fit, restricted: Fit) -> Restriction:
+    """Nesting is verified on the pairs: the links must agree, and so must their gradients."""
+    space, wide, narrow = full.problem.space, full.problem.process, restricted.problem.process
     unlike = NotNestedError(f"{narrow!r} is not a special case of {wide!r}")
     if not may_contain(wide, narrow):
         raise unlike
     for name, value in wide.values.items():
         if value is not None and name != "angle" and narrow.values.get(name, value) != value:
             raise NotNestedError(f"{unlike}, which fixes {name} at {value:g}")
-    if not np.allclose(full.model._lags, restricted.model._lags, rtol=_TOLERANCE, atol=0):
+    if not np.allclose(full.problem.lags, restricted.problem.lags, rtol=_TOLERANCE, atol=0):
         raise NotNestedError("their sites have different positions")
 
     point = space.coordinates(in_terms_of(wide, restricted.process))
-    links, slopes = link_slopes(space, point)
-    own_point = restricted._estimate.coordinates
-    own_links, own_slopes = link_slopes(restricted.model._space, own_point, len(links))
-    tangents = np.linalg.lstsq(slopes, own_slopes, rcond=None)[0]
-    if not (_matches(links, own_links) and _matches(slopes @ tangents, own_slopes)):
+    links, gradients = link_gradients(space, point)
+    own_point = restricted.estimate.coordinates
+    own_links, own_gradients = link_gradients(restricted.problem.space, own_point, len(links))
+    tangents = np.linalg.lstsq(gradients, own_gradients, rcond=None)[0]
+    if not (_matches(links, own_links) and _matches(gradients @ tangents, own_gradients)):
         raise unlike
-    if slopes.size and np.linalg.matrix_rank(slopes) < len(point):
+    if gradients.size and np.linalg.matrix_rank(gradients) < len(point):
         raise DataError(
             f"Under {narrow!r}, some parameter of {wide!r} has no effect, as the angle has none "
             "without anisotropy, and then the ratio has no known law. To test isotropy, estimate "
@@ -72,10 +73,10 @@ def process_restriction(full: PairwiseResults, restricted: PairwiseResults) -> R
     return Restriction(point, _normals(tangents))
 
 
-def margin_restriction(full: PairwiseResults, restricted: PairwiseResults) -> Restriction:
-    """Nesting is verified at the exceedances: the parameters and their slopes must agree."""
-    wide, narrow = full.model._composite.margins, restricted.model._composite.margins
-    families = full.model._options["margins"], restricted.model._options["margins"]
+def margin_restriction(full: Fit, restricted: Fit) -> Restriction:
+    """Nesting is verified at the exceedances: the parameters and their gradients must agree."""
+    wide, narrow = full.problem.composite.margins, restricted.problem.composite.margins
+    families: Any = full.problem.choices.margins, restricted.problem.choices.margins
     if not (isinstance(wide, ParametricMargins) and isinstance(narrow, ParametricMargins)):
         if families[0] != families[1]:
             raise NotNestedError(
@@ -87,7 +88,7 @@ def margin_restriction(full: PairwiseResults, restricted: PairwiseResults) -> Re
         raise NotNestedError("only one has a pooled exceedance rate")
 
     own_rules = rules(families[1])
-    at_cells = narrow.first_rows.parameters(restricted._estimate.coefficients, 0) | narrow.fixed
+    at_cells = narrow.first_rows.parameters(restricted.estimate.coefficients, 0) | narrow.fixed
     rows, total = wide.first_rows, Restriction(np.empty(0), np.empty((0, 0)))
     for parameter, rule in rules(families[0]).items():
         name, own_rule = parameter.name, own_rules[parameter]
@@ -110,9 +111,9 @@ def margin_restriction(full: PairwiseResults, restricted: PairwiseResults) -> Re
                 f"A test of {len(positions):,} values of {name}",
                 "Test it on a smaller region",
             )
-            slopes = narrow.first_rows.jacobian(jet).tocsc()
+            gradients = narrow.first_rows.jacobian(jet).tocsc()
             own = narrow.first_rows.design.positions(name)
-            columns += [slopes[:, [k]].toarray().ravel() for k in own]
+            columns += [gradients[:, [k]].toarray().ravel() for k in own]
         fitted = _fit_columns(rows, slot, np.column_stack(columns))
         if fitted is None:
             raise unlike

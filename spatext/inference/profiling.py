@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from spatext.analysis.fitted import robust
-from spatext.core.errors import ConvergenceWarning, DataError
-from spatext.core.notes import warn
+from spatext.core.errors import DataError
+from spatext.core.notes import about_fits, warn
 from spatext.core.parameters import ALPHA, Domain
 from spatext.core.text import listing, printable
+from spatext.drawing.curves import plot_profile
+from spatext.fitting.estimation import robust
+from spatext.fitting.fit import Fit
 from spatext.inference.constrained import Constrained, constrain
 from spatext.likelihood.newton import Stop
-from spatext.models import PairwiseResults
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,7 +46,7 @@ class Profile:
         By the parameter's value: `llf`, the adjusted log-likelihood maximised over the other
         parameters, and `statistic`, twice its fall, which is on the scale of χ² with one degree.
     alpha : float
-        One less the interval's coverage.
+        Significance level: 0.05 gives a 95% interval.
     critical : float
         The statistic at the interval's ends. It is above χ²'s quantile where storms are few.
     likelihood : {"pairwise", "first step"}
@@ -80,13 +81,19 @@ class Profile:
         -------
         matplotlib.axes.Axes
         """
-        from spatext.drawing.profile import plot_profile
+        return plot_profile(
+            self.table["statistic"],
+            self.estimate,
+            self.critical,
+            self.interval,
+            self.reached,
+            self.alpha,
+            ax,
+        )
 
-        return plot_profile(self, ax)
 
-
-def profile(fit: PairwiseResults, name: str, alpha: float) -> Profile:
-    alpha, names = ALPHA.check(alpha), fit.model._layout.names
+def profile(fit: Fit, name: str, alpha: float) -> Profile:
+    alpha, names = ALPHA.check(alpha), fit.problem.layout.names
     if not isinstance(name, str) or name not in names:
         raise DataError(
             f"{name!r} is not among this fit's params; choose from {listing(names)}. A fixed "
@@ -97,7 +104,7 @@ def profile(fit: PairwiseResults, name: str, alpha: float) -> Profile:
             "The fit has not converged, so there is no maximum to profile about. The notes of "
             "res.summary() say why."
         )
-    estimate, domain = float(fit.params[name]), fit._parameters[names.index(name)].domain
+    estimate, domain = float(fit.params[name]), fit.parameters[names.index(name)].domain
     constrained = constrain(robust(fit), name)
     contrasts = constrained.contrasts
     (error,), (half_width,) = contrasts.uncertainty.errors(contrasts.series, alpha)
@@ -108,13 +115,9 @@ def profile(fit: PairwiseResults, name: str, alpha: float) -> Profile:
     )
     for side, end, reached in (("lower", low, low_reached), ("upper", high, high_reached)):
         if not reached and (domain.period or end not in domain):
-            warn(
-                f"The {side} end of the interval for {printable(name)} is not reached: the data "
-                "do not limit it on that side. Fix another parameter, or use more sites or data.",
-                ConvergenceWarning,
-            )
+            warn(about_fits.open_interval(name, side))
     if curve.doubt:
-        warn(f"The profile of {printable(name)} is unreliable: {curve.doubt}", ConvergenceWarning)
+        warn(about_fits.unreliable_profile(name, *curve.doubt))
     ends, reached_both = (low, high), (low_reached, high_reached)
     table = curve.table(name)
     return Profile(
@@ -132,7 +135,8 @@ class _Curve:
         self._constrained, self._domain = constrained, domain
         self._estimate, self._centre = estimate, self._place(estimate)
         self._points = {self._centre: (constrained.peak, constrained.start)}
-        self.doubt = ""
+        #: Why the curve is unreliable, and at which value.
+        self.doubt: tuple[str, float] | None = None
 
     def find_end(self, half_width: float, critical: float) -> tuple[float, bool]:
         """The interval's end on the side of the signed `half_width`, and whether it was reached."""
@@ -166,10 +170,7 @@ class _Curve:
         root = brentq(excess, inside, crossing, xtol=1e-5 * abs(crossing - inside))
         nearest = self._nearest(root)
         if self._constrained.is_cramped(self._value(nearest), self._points[nearest][1]):
-            self.doubt = (
-                f"at {self._value(root):.4g} another parameter has run to a limit of the search, "
-                "so the interval may be too short. Fix a parameter, or use more sites or data."
-            )
+            self.doubt = "limit", self._value(root)
         return self._value(root), True
 
     def table(self, name: str) -> pd.DataFrame:
@@ -196,9 +197,7 @@ class _Curve:
         value = self._solve(place, _BISECTIONS)
         statistic = 2 * (self._constrained.peak - value) * self._constrained.factor
         if statistic < -0.01:
-            self.doubt = (
-                f"it is higher at {self._value(place):.4g} than at the estimate. Refit from there."
-            )
+            self.doubt = "higher", self._value(place)
         return max(statistic, 0.0)
 
     def _solve(self, place: float, bisections: int) -> float:
@@ -213,7 +212,7 @@ class _Curve:
             halfway = self._solve((place + nearest) / 2, bisections - 1)
             return self._solve(place, bisections - 1) if np.isfinite(halfway) else -np.inf
         if found.stop in (Stop.EXHAUSTED, Stop.STUCK):
-            self.doubt = f"its search at {self._value(place):.4g} has not converged."
+            self.doubt = "unfinished", self._value(place)
         self._points[place] = found.point.value, found.x
         return found.point.value
 

@@ -7,11 +7,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
-from spatext.analysis.fitted import robust
+from spatext.core.arrays import Floats
 from spatext.core.errors import DataError
-from spatext.inference.comparable import obstacle, require_fit
+from spatext.covariance.uncertainty import hotelling_tail
+from spatext.fitting.estimation import robust
+from spatext.fitting.fit import Fit
+from spatext.inference.comparable import obstacle
 from spatext.inference.contrasts import (
+    Contrasts,
     joint_coefficients,
     margin_contrasts,
     pairwise_contrasts,
@@ -22,9 +27,7 @@ from spatext.inference.nesting import (
     margin_restriction,
     process_restriction,
 )
-from spatext.inference.reference import Reference
 from spatext.inference.surfaces import AdjustedSurface
-from spatext.models import PairwiseResults
 
 _ROUNDING = 1e-12
 _EXCESSES_ONLY = (
@@ -32,6 +35,9 @@ _EXCESSES_ONLY = (
     "threshold is exceeded, so it has little power. Do not drop a trend for a large p-value: see "
     "whether the restricted fit's diagnose() finds a `trend`, and compare the fits' return levels."
 )
+#: Hotelling's degrees of freedom for each storm, with several restrictions. It is set by
+#: benchmarks/ratio_test_size.py, where 2 gave the 5% test of isotropy a size of only 2.5%.
+_JOINT_FREEDOM = 3.0
 
 
 @dataclass(frozen=True, repr=False)
@@ -88,18 +94,16 @@ class LikelihoodRatioTest:
         return "\n".join([line, *(textwrap.fill(note, 100) for note in self.notes)])
 
 
-def likelihood_ratio_test(
-    full: PairwiseResults, restricted: PairwiseResults
-) -> LikelihoodRatioTest:
+def likelihood_ratio_test(full: Fit, restricted: Fit) -> LikelihoodRatioTest:
     _check(full, restricted)
     margins, process = _restrictions(full, restricted)
     full, surface = robust(full), None
     likelihood, values = "pairwise", (full.llf, restricted.llf)
     if not margins:
-        surface, null, best = AdjustedSurface(full), process, full._estimate.coordinates
+        surface, null, best = AdjustedSurface(full), process, full.estimate.coordinates
         contrasts = surface.contrasts.combine(null.normals)
-    elif full.model.joint:
-        null, best = margins + process, np.r_[joint_coefficients(full), full._estimate.coordinates]
+    elif full.problem.choices.joint:
+        null, best = margins + process, np.r_[joint_coefficients(full), full.estimate.coordinates]
         contrasts = pairwise_contrasts(full, null.normals)
     elif process:
         raise DataError(
@@ -107,7 +111,7 @@ def likelihood_ratio_test(
             "likelihoods. Test one at a time, or fit both with joint=True."
         )
     else:
-        first, own = full.model._first_step, restricted.model._first_step
+        first, own = full.problem.first_step, restricted.problem.first_step
         assert first is not None
         assert own is not None
         likelihood, values = "first step", (first.point.value, own.point.value)
@@ -115,8 +119,8 @@ def likelihood_ratio_test(
 
     reference, ratio, statistic = Reference(contrasts), _ratio(*values), 0.0
     if ratio and surface and reference.invertible:
-        start = np.r_[joint_coefficients(restricted), restricted._estimate.coordinates]
-        found = surface.maximise(restricted, restricted.model._space, start)
+        start = np.r_[joint_coefficients(restricted), restricted.estimate.coordinates]
+        found = surface.maximise(restricted, restricted.problem.space, start)
         assert found is not None
         statistic = _ratio(surface.peak, found.point.value)
     elif ratio:
@@ -124,19 +128,19 @@ def likelihood_ratio_test(
     on_bound = _bounds(full, process)
     pvalue = reference.pvalue(statistic, on_bound=bool(on_bound))
     tests_time = _terms_in_time(full) - _terms_in_time(restricted)
-    notes = (_EXCESSES_ONLY,) if margins and full._facts.threshold and tests_time else ()
+    notes = (_EXCESSES_ONLY,) if margins and tests_time and not full.info.is_maxima else ()
     return LikelihoodRatioTest(
         statistic, pvalue, len(null), ratio, likelihood, reference.adjustment, on_bound, notes
     )
 
 
-def _terms_in_time(fit: PairwiseResults) -> set[tuple[str, str]]:
+def _terms_in_time(fit: Fit) -> set[tuple[str, str]]:
     """Each parameter of the margins with each of its formula's columns that varies in time."""
     terms = set()
-    for predictor in fit.model._layout.design.predictors:
+    for predictor in fit.problem.layout.design.predictors:
         if (basis := predictor.basis) and basis.varies_in_time:
             # An interaction may vary at only some sites, so look where the exceedances are.
-            cells = fit.model._sample.record.cells
+            cells = fit.problem.record.cells
             moved = basis.evaluate(cells.site, cells.step[::-1])
             varies = (basis.evaluate(cells.site, cells.step) != moved).any(axis=0)
             terms |= {(predictor.parameter.name, basis.names[k]) for k in np.flatnonzero(varies)}
@@ -153,11 +157,13 @@ def _ratio(full: float, restricted: float) -> float:
     return ratio if ratio > rounding else 0.0
 
 
-def _check(full: PairwiseResults, restricted: PairwiseResults) -> None:
-    require_fit(restricted, "restricted")
-    if reason := obstacle(full.model, restricted.model):
+def _check(full: Fit, restricted: Fit) -> None:
+    if reason := obstacle(full.problem, restricted.problem):
         raise DataError(f"The two fits cannot be compared: {reason}.")
-    if full.model.joint != restricted.model.joint and full._estimate.coefficients.size:
+    if (
+        full.problem.choices.joint != restricted.problem.choices.joint
+        and full.estimate.coefficients.size
+    ):
         raise DataError("Only one of the fits is joint. Use the same `joint` for both.")
     for name, fit in (("full", full), ("restricted", restricted)):
         if not fit.converged:
@@ -167,9 +173,7 @@ def _check(full: PairwiseResults, restricted: PairwiseResults) -> None:
             )
 
 
-def _restrictions(
-    full: PairwiseResults, restricted: PairwiseResults
-) -> tuple[Restriction, Restriction]:
+def _restrictions(full: Fit, restricted: Fit) -> tuple[Restriction, Restriction]:
     try:
         found = margin_restriction(full, restricted), process_restriction(full, restricted)
     except NotNestedError as reason:
@@ -188,10 +192,50 @@ def _restrictions(
     return found
 
 
-def _bounds(full: PairwiseResults, process: Restriction) -> tuple[str, ...]:
+def _bounds(full: Fit, process: Restriction) -> tuple[str, ...]:
     if not process:
         return ()
-    space = full.model._space
+    space = full.problem.space
     at_end = (process.point <= space.lower) | (process.point >= space.upper)
     tested = np.abs(process.normals).max(axis=0) > 1e-6
     return tuple(space.names[k] for k in np.flatnonzero(at_end & tested))
+
+
+class Reference:
+    """For the restrictions that some contrasts state.
+
+    With a storm for each of them their covariance is `invertible`, and Chandler and Bate's
+    statistic is referred to Hotelling's T². Otherwise Rotnitzky and Jewell's, which needs only the
+    covariance's trace, is referred to Satterthwaite's F.
+    """
+
+    def __init__(self, contrasts: Contrasts) -> None:
+        self._axes, variances = contrasts.diagonalise()
+        self._variances, self._count = np.maximum(variances, 1e-12 * variances[-1]), len(variances)
+        _, scales, freedom = contrasts.uncertainty.calibrate(contrasts.series @ self._axes.T)
+        self._widening = np.sum(scales**2) / self._variances.sum()
+        self._freedom = 1 / np.mean(1 / freedom)
+        self._joint_freedom = self._freedom * (_JOINT_FREEDOM if self._count > 1 else 1.0)
+        self.invertible = self._count == 1 or self._freedom >= self._count
+        self.adjustment = "Chandler-Bate" if self.invertible else "Rotnitzky-Jewell"
+
+    def rescale(self, ratio: float, gap: Floats) -> float:
+        """Adjust a ratio whose contrasts' estimates lie `gap` from their null values."""
+        if not self.invertible:
+            return float(ratio / self._variances.mean())
+        squares = (self._axes @ gap) ** 2
+        return float(ratio * np.sum(squares / self._variances) / squares.sum())
+
+    def pvalue(self, statistic: float, *, on_bound: bool) -> float:
+        counts = [self._count, self._count - 1] if on_bound else [self._count]
+        tails = [self._tail(statistic / self._widening, count) for count in counts]
+        return float(np.mean(tails)) if statistic else 1.0
+
+    def _tail(self, statistic: float, count: int) -> float:
+        if not count:
+            return 0.0
+        if self.invertible:
+            return hotelling_tail(statistic, count, self._joint_freedom)
+        evenness = self._variances.mean() ** 2 / np.mean(self._variances**2)
+        numerator = count * evenness
+        return float(special.fdtrc(numerator, self._freedom * numerator, statistic / count))

@@ -9,12 +9,12 @@ import numpy as np
 from spatext.core.arrays import Floats
 from spatext.core.derivatives import Jet, Number, as_jet, variables
 from spatext.core.errors import DataError
+from spatext.fitting.fit import Fit
 from spatext.inference.contrasts import joint_coefficients, pairwise_contrasts
 from spatext.likelihood.expansion import Expansion
 from spatext.likelihood.information import Information
 from spatext.likelihood.newton import Maximum, Objective, Point, maximise
 from spatext.margins.parametric import ParametricMargins
-from spatext.models import PairwiseResults
 from spatext.processes import SearchSpace
 from spatext.processes.laws.base import Order
 
@@ -22,11 +22,9 @@ ITERATIONS = 100
 _SINGULAR = 1e-10
 
 
-def pairwise_objective(
-    fit: PairwiseResults, space: SearchSpace
-) -> tuple[Objective, Floats, Floats]:
+def pairwise_objective(fit: Fit, space: SearchSpace) -> tuple[Objective, Floats, Floats]:
     """The likelihood in any jointly fitted coefficients and then in `space`, and its box."""
-    composite, coefficients = fit.model._composite, fit._estimate.coefficients
+    composite, coefficients = fit.problem.composite, fit.estimate.coefficients
     margins, n = composite.margins, len(joint_coefficients(fit))
     joint, depth = np.arange(n), len(margins.rows.design.predictors)
     with np.errstate(all="ignore"):
@@ -57,8 +55,8 @@ class AdjustedSurface:
     process, or a special case of it, is parametrised.
     """
 
-    def __init__(self, fit: PairwiseResults) -> None:
-        space, n = fit.model._space, len(joint_coefficients(fit))
+    def __init__(self, fit: Fit) -> None:
+        space, n = fit.problem.space, len(joint_coefficients(fit))
         self.peak = fit.llf
         self.contrasts = pairwise_contrasts(fit, np.eye(n + len(space.names))[n:])
         axes, self._variances = self.contrasts.diagonalise()
@@ -67,10 +65,10 @@ class AdjustedSurface:
                 "The covariance of the process's parameters is singular, since the record has too "
                 "few independent blocks. Use a shorter window, or fix a parameter."
             )
-        self._links, slopes = link_slopes(space, fit._estimate.coordinates)
-        self._projection = axes @ np.linalg.pinv(slopes)
+        self._links, gradients = link_gradients(space, fit.estimate.coordinates)
+        self._projection = axes @ np.linalg.pinv(gradients)
 
-    def maximise(self, fit: PairwiseResults, space: SearchSpace, start: Floats) -> Maximum | None:
+    def maximise(self, fit: Fit, space: SearchSpace, start: Floats) -> Maximum | None:
         """The maximum over a special case: `space`, with the terms and pair law of `fit`."""
         plain, lower, upper = pairwise_objective(fit, space)
         own = np.arange(len(start) - len(space.names), len(start))
@@ -80,12 +78,17 @@ class AdjustedSurface:
             if not point.is_finite():
                 return point
             factor, fall = self._factor(point.detail), point.value - self.peak
-            slopes, bends = np.zeros(len(x)), np.zeros((len(x), len(x)))
+            gradients, hessians = np.zeros(len(x)), np.zeros((len(x), len(x)))
             for k, at in enumerate(own):
-                slopes[at], bends[at, own] = factor.d(k), [factor.d2(k, m) for m in range(len(own))]
-            cross = np.outer(point.gradient, slopes)
-            information = factor.value * point.information.corner - cross - cross.T - fall * bends
-            gradient = factor.value * point.gradient + fall * slopes
+                gradients[at], hessians[at, own] = (
+                    factor.d(k),
+                    [factor.d2(k, m) for m in range(len(own))],
+                )
+            cross = np.outer(point.gradient, gradients)
+            information = (
+                factor.value * point.information.corner - cross - cross.T - fall * hessians
+            )
+            gradient = factor.value * point.gradient + fall * gradients
             return Point(self.peak + factor.value * fall, gradient, Information.dense(information))
 
         return maximise(objective, start, lower, upper, ITERATIONS)
@@ -95,8 +98,8 @@ class AdjustedSurface:
         moves = [
             Jet(
                 row @ change.value,
-                {k: row @ slope for k, slope in change.first.items()},
-                {km: row @ bend for km, bend in change.second.items()},
+                {k: row @ gradient for k, gradient in change.first.items()},
+                {km: row @ hessian for km, hessian in change.second.items()},
                 change.depth,
             )
             for row in self._projection
@@ -121,10 +124,10 @@ def joined(links: Sequence[Number], size: int = 0) -> Jet:
     return Jet(join([jet.value for jet in jets]), first, second, max(jet.depth for jet in jets))
 
 
-def link_slopes(space: SearchSpace, point: Floats, size: int = 0) -> tuple[Floats, Floats]:
-    """The `joined` links at some coordinates, and their (links, coordinates) slopes."""
+def link_gradients(space: SearchSpace, point: Floats, size: int = 0) -> tuple[Floats, Floats]:
+    """The `joined` links at some coordinates, and their (links, coordinates) gradients."""
     links = joined(space.links(variables(list(point), 0)), size)
-    slopes = np.zeros((len(links.value), len(point)))
-    for k, slope in links.first.items():
-        slopes[:, k] = slope
-    return links.value, slopes
+    gradients = np.zeros((len(links.value), len(point)))
+    for k, gradient in links.first.items():
+        gradients[:, k] = gradient
+    return links.value, gradients

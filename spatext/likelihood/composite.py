@@ -13,7 +13,7 @@ from spatext.core.threads import threaded_map
 from spatext.likelihood.kinds import Kind
 from spatext.likelihood.terms import CHUNK, Chunk, Terms
 from spatext.margins.frechet import Margins
-from spatext.processes.laws.base import Form, Order, PairLaw
+from spatext.processes.laws.base import Copula, Form, Order
 
 _Result = TypeVar("_Result")
 
@@ -26,9 +26,15 @@ class Composite:
     """
 
     kind: Kind
-    law: PairLaw
+    law: Copula
     terms: Terms
     margins: Margins
+
+    @property
+    def tail(self) -> float:
+        """The chance of exceeding the level at which the data show their dependence."""
+        record = self.terms.record
+        return 0.5 if record.is_maxima else float(record.rates(pooled=True)[0])
 
     def map_chunks(
         self,
@@ -70,15 +76,15 @@ class Composite:
             first, second = offset + pairs.i[run], offset + pairs.j[run]
             each = np.arange(len(first))
             values = [link[run] if np.ndim(link) else link for link in map(value_of, links)]
-            v = self.law.evaluate(Form.V, log_z[first], log_z[second], values, order)
-            jet = self.kind.at_thresholds(Jet(v.value, v.first, v.second, depth))
+            log_g = self.law.evaluate(Form.LOG_G, log_z[first], log_z[second], values, order)
+            jet = self.kind.at_thresholds(Jet(log_g.value, log_g.first, log_g.second, depth))
             yield run, Chunk(True, first, second, start + each, each, np.ones_like(each)), jet
 
     def empirical_coefficients(self, log_z: Floats) -> tuple[Floats, Floats]:
         """A rough extremal coefficient for each pair, and the weight that it deserves."""
         terms = self.terms
         active = np.maximum(terms.n_active, 1)
-        if terms.record.threshold is None:
+        if terms.record.is_maxima:
             uniform, gaps = np.exp(-np.exp(-log_z)), np.zeros(len(terms.pairs))
             for chunk in terms:
                 gap = np.abs(uniform.take(chunk.first) - uniform.take(chunk.second))

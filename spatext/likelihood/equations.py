@@ -25,7 +25,7 @@ class Equations:
     information: Floats
     #: (steps, coordinates)
     scores: Floats
-    #: (estimates, coordinates): the score's slopes in what was estimated before that search.
+    #: (estimates, coordinates): the score's gradients in what was estimated before that search.
     sensitivity: Floats
 
     def __add__(self, other: Equations) -> Equations:

@@ -9,6 +9,7 @@ import numpy as np
 
 from spatext.core.arrays import Bools, Floats, Ints
 from spatext.core.errors import DataError
+from spatext.core.notes import either
 from spatext.core.threads import limited_blas
 from spatext.covariance.influence import Influence
 from spatext.likelihood.composite import Composite
@@ -75,7 +76,8 @@ def estimate(
             found = fit_jointly(composite, space, np.r_[margins, second.x], method, maxiter)
             if found:
                 return _assemble_joint(composite, space, found, start, rates)
-    raise DataError("The joint likelihood is not finite at the two-step fit. Use joint=False.")
+    remedy = either("Use joint=False", "Leave out --joint")
+    raise DataError(f"The joint likelihood is not finite at the two-step fit. {remedy}.")
 
 
 def _assemble_joint(
@@ -136,7 +138,7 @@ def _assemble(
 
 
 def _sensitivity(expansion: Expansion, joint: Ints, rates_at: Ints, n_coefficients: int) -> Floats:
-    """(estimates, equations): the slopes of the last search's score in the earlier estimates."""
+    """(estimates, equations): the gradients of the last search's score in the earlier estimates."""
     n_process = len(expansion.process_gradient())
     sensitivity = np.zeros((n_coefficients + n_process, len(joint) + n_process))
     if n_coefficients:

@@ -38,8 +38,8 @@ class Expansion:
     chain rule does the rest.
 
     Derivatives in the coefficients need `nodes` that are jets. Those are large, so a caller may
-    instead give plain nodes and use `contract` or `node_slopes`. With a `tally`, its sum over the
-    chunks is `tallied`, and no cross derivatives are kept.
+    instead give plain nodes and use `contract` or `node_gradients`. With a `tally`, its sum over
+    the chunks is `tallied`, and no cross derivatives are kept.
     """
 
     def __init__(
@@ -61,17 +61,17 @@ class Expansion:
         terms, n_links = composite.terms, len(links)
         self._weight = terms.pairs.weight
         self._varying = [k for k in range(n_links) if self._links[k].first]
-        self._bends = [(k, m) for k in self._varying for m in self._varying if k <= m]
-        #: (links, process variables, pairs): the weighted slopes of the links.
-        self._slopes = np.zeros((n_links, n_process, len(terms.pairs)))
+        self._link_pairs = [(k, m) for k in self._varying for m in self._varying if k <= m]
+        #: (links, process variables, pairs): the weighted gradients of the links.
+        self._gradients = np.zeros((n_links, n_process, len(terms.pairs)))
         for k in self._varying:
-            for variable, slope in self._links[k].first.items():
-                self._slopes[k, variable] = slope * self._weight
+            for variable, gradient in self._links[k].first.items():
+                self._gradients[k, variable] = gradient * self._weight
 
-        self._by_pair = np.zeros((1 + len(self._varying) + len(self._bends), len(terms.pairs)))
+        self._by_pair = np.zeros((1 + len(self._varying) + len(self._link_pairs), len(terms.pairs)))
         node_rows = {Order.CROSS: 1 + n_process, Order.ALL: 2 + n_process}.get(order, 0)
         node_rows = min(node_rows, 1) if tally else node_rows
-        #: The slope in each node's log z, its derivative in each process variable, its curvature.
+        #: The gradient in each node's log z, and its derivatives in the process and in log z.
         self._by_node = np.zeros((node_rows, len(terms.degree)))
         self._between: list[tuple[Chunk, Floats]] = []
         self._by_step: Floats | None = None
@@ -103,11 +103,11 @@ class Expansion:
         """Each term's score in the process variables, or its value where there are none."""
         if not self._n_process:
             return np.asarray(chunk.spread(self._weight) * jet.value)[None]
-        return np.asarray(sum(chunk.spread(self._slopes[k]) * jet.d(k) for k in self._varying))
+        return np.asarray(sum(chunk.spread(self._gradients[k]) * jet.d(k) for k in self._varying))
 
     def _reduce(self, chunk: Chunk, jet: Jet, real: bool = True) -> _Partial:
         """A chunk's part. The terms at the thresholds, which have no one step, are not `real`."""
-        wanted = [jet.value, *map(jet.d, self._varying), *(jet.d2(*km) for km in self._bends)]
+        wanted = [jet.value, *map(jet.d, self._varying), *(jet.d2(*km) for km in self._link_pairs)]
         steps: Floats | None = None
         nodes, between = [], None
         if real and self._by_step is not None:
@@ -117,10 +117,10 @@ class Expansion:
         if len(self._by_node):
             weight, first = chunk.spread(self._weight), len(self._links)
             crossed = [] if self._tally else self._varying
-            slopes = {k: chunk.spread(self._slopes[k]) for k in crossed}
+            gradients = {k: chunk.spread(self._gradients[k]) for k in crossed}
             for node in (first, first + 1):
-                cross: Number = sum(slope * jet.d2(k, node) for k, slope in slopes.items())
-                nodes.append([weight * jet.d(node), *(cross if slopes else ())])
+                cross: Number = sum(gradient * jet.d2(k, node) for k, gradient in gradients.items())
+                nodes.append([weight * jet.d(node), *(cross if gradients else ())])
                 if self._order is Order.ALL:
                     nodes[-1].append(weight * jet.d2(node, node))
             if self._order is Order.ALL:
@@ -156,16 +156,22 @@ class Expansion:
         return value if np.isfinite(value) else -np.inf
 
     def process_gradient(self) -> Floats:
-        slopes = self._by_pair[1 : 1 + len(self._varying)]
-        return np.asarray(np.einsum("kvn,kn->v", self._slopes[self._varying], slopes))
+        gradients = self._by_pair[1 : 1 + len(self._varying)]
+        return np.asarray(np.einsum("kvn,kn->v", self._gradients[self._varying], gradients))
 
     def process_hessian(self) -> Floats:
         hessian = np.zeros((self._n_process, self._n_process))
-        for k, slope in zip(self._varying, self._by_pair[1:], strict=False):
-            for (v, w), bend in self._links[k].second.items():
-                hessian[v, w] = hessian[w, v] = hessian[v, w] + np.sum(self._weight * slope * bend)
-        for (k, m), bend in zip(self._bends, self._by_pair[1 + len(self._varying) :], strict=True):
-            part = np.einsum("vn,wn->vw", self._slopes[k] * (bend / self._weight), self._slopes[m])
+        for k, gradient in zip(self._varying, self._by_pair[1:], strict=False):
+            for (v, w), second in self._links[k].second.items():
+                hessian[v, w] = hessian[w, v] = hessian[v, w] + np.sum(
+                    self._weight * gradient * second
+                )
+        for (k, m), second in zip(
+            self._link_pairs, self._by_pair[1 + len(self._varying) :], strict=True
+        ):
+            part = np.einsum(
+                "vn,wn->vw", self._gradients[k] * (second / self._weight), self._gradients[m]
+            )
             hessian += part if k == m else part + part.T
         return hessian
 
@@ -183,7 +189,7 @@ class Expansion:
         return self._by_step[: self._n_process].T
 
     @property
-    def node_slopes(self) -> Floats:
+    def node_gradients(self) -> Floats:
         """The derivative in each node's ``log z``, from ``Order.CROSS`` on."""
         return np.asarray(self._by_node[0])
 
@@ -203,7 +209,7 @@ class Expansion:
 
     @cached_property
     def _through_nodes(self) -> Jet:
-        """A jet over the nodes whose sum has the likelihood's slopes and each node's own bends."""
+        """A jet over the nodes whose sum has the likelihood's gradient and each node's Hessian."""
         jet: Jet = (
             self._log_z * self._by_node[0] + self._log_jacobian * self._composite.terms.degree
         )
@@ -257,14 +263,14 @@ class Expansion:
         )
         first = np.concatenate([chunk.first for chunk, _ in self._between] + [np.arange(n_nodes)])
         second = np.concatenate([chunk.second for chunk, _ in self._between] + [np.arange(n_nodes)])
-        bends = np.concatenate([bend for _, bend in self._between] + [self._by_node[-1] / 2])
-        upper = sparse.coo_array((bends, (first, second)), shape=(n_nodes, n_nodes))
+        hessians = np.concatenate([mixed for _, mixed in self._between] + [self._by_node[-1] / 2])
+        upper = sparse.coo_array((hessians, (first, second)), shape=(n_nodes, n_nodes))
         if len(positions) <= _DENSE_COLUMNS:
             dense = rows.dense_jacobian(self._log_z, positions)
             half = dense.T @ (upper @ dense)
         else:
-            slopes = rows.jacobian(self._log_z)[:, positions]
-            half = (slopes.T @ (upper.tocsr() @ slopes)).toarray()
+            gradients = rows.jacobian(self._log_z)[:, positions]
+            half = (gradients.T @ (upper.tocsr() @ gradients)).toarray()
         return np.asarray(half + half.T + own[:-1, :-1])
 
 

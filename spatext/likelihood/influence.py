@@ -65,13 +65,13 @@ def _first_step_influence(
     sums = np.zeros((len(inverse.corner), record.n_steps))
     for block in margins.first_rows.blocks():
         rows, step = block.rows, record.cells.step[block.cells].astype(np.intp)
-        scores = rows.slopes(as_jet(margins.block_log_density(block, first.x, 0)))
+        scores = rows.gradients(as_jet(margins.block_log_density(block, first.x, 0)))
         own = [score for score, local in zip(scores, design.local, strict=True) if local]
         shared = [score for score, local in zip(scores, design.local, strict=True) if not local]
         for total, score, loading in zip(sums, shared, inverse.loadings, strict=True):
             at_sites = loading[inverse.own[block.sites]]
-            reach = sum(at_sites[rows.site, a] * each for a, each in enumerate(own))
-            np.add.at(total, step, score + reach)
+            through_own = sum(at_sites[rows.site, a] * each for a, each in enumerate(own))
+            np.add.at(total, step, score + through_own)
         for b in range(len(own)):
             at_sites = inverse.blocks[block.sites, :, b]
             entries[b, block.cells] = sum(at_sites[rows.site, a] * x for a, x in enumerate(own))

@@ -13,8 +13,8 @@ from spatext.processes.laws.base import Form
 class Kind:
     """The terms of a pair where `both` values count, and where `one` does beside a censored one.
 
-    `at_thresholds` is a further term, as a function of ``V`` at the two thresholds. It applies to
-    the steps where neither site exceeds if `quiet`, and otherwise to all the other steps.
+    `at_thresholds` is a further term, as a function of ``log G`` at the two thresholds. It applies
+    to the steps where neither site exceeds if `quiet`, and otherwise to all the other steps.
     """
 
     both: Form
@@ -23,16 +23,16 @@ class Kind:
     quiet: bool = False
 
 
-def _neither_exceeds(v: Number) -> Number:
-    return -v
+def _neither_exceeds(log_g: Number) -> Number:
+    return log_g
 
 
-def _limit_normaliser(v: Number) -> Number:
-    return -np.log(v)
+def _limit_normaliser(log_g: Number) -> Number:
+    return -np.log(-log_g)
 
 
-def _exact_normaliser(v: Number) -> Number:
-    return -np.log(-np.expm1(-v))
+def _exact_normaliser(log_g: Number) -> Number:
+    return -np.log(-np.expm1(log_g))
 
 
 MAXIMA = Kind(Form.LOG_G12, Form.LOG_G1)

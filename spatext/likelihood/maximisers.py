@@ -8,6 +8,7 @@ import numpy as np
 from spatext.core.arrays import Bools, Floats
 from spatext.core.derivatives import as_jet, variables
 from spatext.core.errors import DataError
+from spatext.core.notes import either
 from spatext.core.threads import limited_blas
 from spatext.likelihood.composite import Composite
 from spatext.likelihood.expansion import Expansion
@@ -35,13 +36,13 @@ def first_step_objective(margins: ParametricMargins) -> Objective:
 
     def objective(coefficients: Floats, _last: bool) -> Point:
         value, gradient = 0.0, np.zeros(design.size)
-        bends = np.zeros((design.n_sites, len(design.slot), len(design.slot)))
+        hessians = np.zeros((design.n_sites, len(design.slot), len(design.slot)))
         for block in rows.blocks():
             jet = as_jet(margins.block_log_density(block, coefficients, len(design.predictors)))
             value += float(jet.value.sum())
             gradient[block.positions] += block.rows.gradient(jet)
-            bends[block.sites] -= block.rows.hessian_blocks(jet)
-        return Point(value, gradient, Information.from_sites(design, bends))
+            hessians[block.sites] -= block.rows.hessian_blocks(jet)
+        return Point(value, gradient, Information.from_sites(design, hessians))
 
     return objective
 
@@ -80,8 +81,9 @@ def fit_process(
         plain = margins.nodes(coefficients)
     if not np.isfinite(plain.log_z).all():
         raise DataError(
-            "Some uncensored values lie outside the support of the fitted margins. Use "
-            "censor=True, which does not ask the margins to describe values below the threshold."
+            "Some uncensored values lie outside the support of the fitted margins. "
+            f"{either('Use censor=True', 'Leave out --uncensored')}: censoring does not ask the "
+            "margins to describe values below the threshold."
         )
 
     def objective(u: Floats, last: bool) -> Point:
@@ -98,7 +100,7 @@ def fit_process(
     def candidates() -> Iterator[Floats]:
         yield from starts
         if n_process:
-            yield from space.starts(*composite.empirical_coefficients(plain.log_z))
+            yield from space.starts(*composite.empirical_coefficients(plain.log_z), composite.tail)
         else:
             yield np.empty(0)
 
@@ -166,10 +168,10 @@ def _pin(objective: Objective, pinned: Bools | None) -> Objective:
 
     def pinning(x: Floats, last: bool) -> Point:
         point = objective(x, last)
-        bend, ridge = point.information, np.pad(pinned, (0, len(x) - len(pinned)))
-        blocks = bend.blocks + ridge[bend.own][..., None] * np.eye(bend.own.shape[1])
-        corner = bend.corner + np.diag(ridge[bend.shared])
-        return replace(point, information=replace(bend, blocks=blocks, corner=corner))
+        hessian, ridge = point.information, np.pad(pinned, (0, len(x) - len(pinned)))
+        blocks = hessian.blocks + ridge[hessian.own][..., None] * np.eye(hessian.own.shape[1])
+        corner = hessian.corner + np.diag(ridge[hessian.shared])
+        return replace(point, information=replace(hessian, blocks=blocks, corner=corner))
 
     return pinning
 

@@ -96,7 +96,7 @@ def maximise(
 def _is_peak(point: Point, inverse: Inverse, held: Bools) -> bool:
     """Whether the weakest curvature is the objective's own.
 
-    Just beside a level ridge that bends, the curvature along it is about as large as the gradient
+    Just beside a level ridge that curves, the curvature along it is about as large as the gradient
     that is left, and can look definite. Further steps shrink both.
     """
     if not inverse.corner.any():

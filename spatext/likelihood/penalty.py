@@ -52,7 +52,7 @@ def clic_penalty(
         penalty += expansion.tallied + rates.of_quiet_steps()
     for block in margins.rows.blocks("CLIC", least=n_steps) if n_coefficients else ():
         nodes, step = margins.block_nodes(block, coefficients, 0), terms.cells.step[block.cells]
-        jet = nodes.log_z * expansion.node_slopes[block.cells]
+        jet = nodes.log_z * expansion.node_gradients[block.cells]
         jet += nodes.log_jacobian * terms.degree[block.cells]
         by_step = sum_rows_by_step(block.rows.jacobian(jet)[: len(step)], step, n_steps)
         # The thresholds, which come last, span all the sites and have no scores here.
@@ -81,13 +81,13 @@ class _ThroughThresholds:
         margins, pairs = composite.margins, composite.terms.pairs
         self._positions = margins.rows.design.index[:, -1]
         assert isinstance(margins, ExcessMargins)
-        self._rate_slopes = margins.threshold_slopes(coefficients)
-        #: The slopes of each pair's term at the thresholds, in the rates of its two sites.
-        self._slopes = np.empty((2, len(pairs)))
+        self._rate_gradients = margins.threshold_gradients(coefficients)
+        #: The gradients of each pair's term at the thresholds, in the rates of its two sites.
+        self._gradients = np.empty((2, len(pairs)))
         for run, _, jet in composite.at_thresholds(log_z, links, Order.CROSS):
-            self._slopes[:, run] = jet.d(self._second - 1), jet.d(self._second)
-        self._slopes[0] *= pairs.weight * self._rate_slopes[pairs.i]
-        self._slopes[1] *= pairs.weight * self._rate_slopes[pairs.j]
+            self._gradients[:, run] = jet.d(self._second - 1), jet.d(self._second)
+        self._gradients[0] *= pairs.weight * self._rate_gradients[pairs.i]
+        self._gradients[1] *= pairs.weight * self._rate_gradients[pairs.j]
         self._tables: dict[int, tuple[Ints, Floats]] = {}
         self._quiet_parts: dict[int, float] = {}
         self._most_tables, self._lock = core_count(), Lock()
@@ -109,12 +109,12 @@ class _ThroughThresholds:
         other = pairs.i[chunk.pairs] + pairs.j[chunk.pairs] - own
         at_other = tabled(other)
         for which, values in ((side, tabled(own)), (1 - side, at_other)):
-            total += np.sum(self._slopes[which, chunk.pairs] * chunk.run_sums(values))
+            total += np.sum(self._gradients[which, chunk.pairs] * chunk.run_sums(values))
         # Quiet steps are all the observed ones, less those with a term of their own.
         total = -total if self._quiet else total
         if chunk.censored:
             sums = chunk.run_sums(at_other * jet.d(self._second))
-            total += np.sum(pairs.weight[chunk.pairs] * self._rate_slopes[other] * sums)
+            total += np.sum(pairs.weight[chunk.pairs] * self._rate_gradients[other] * sums)
         return float(total)
 
     def of_quiet_steps(self) -> float:
@@ -136,7 +136,9 @@ class _ThroughThresholds:
         if self._quiet and not observed_mask.patterns(sites).all():
             pairs, observed = self._terms.pairs[group], observed_mask.observed(sites)
             i, j = np.searchsorted(sites, pairs.i), np.searchsorted(sites, pairs.j)
-            partners = Pairs(i, j, pairs.weight).symmetric(len(sites), *self._slopes[:, group])
-            slopes = (partners @ observed_mask.patterns(sites)).take(observed_mask.pattern, axis=1)
-            self._quiet_parts[number] = float(np.einsum("st,st,st->", table, slopes, observed))
+            partners = Pairs(i, j, pairs.weight).symmetric(len(sites), *self._gradients[:, group])
+            gradients = (partners @ observed_mask.patterns(sites)).take(
+                observed_mask.pattern, axis=1
+            )
+            self._quiet_parts[number] = float(np.einsum("st,st,st->", table, gradients, observed))
         return sites, table

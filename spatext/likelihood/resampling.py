@@ -38,7 +38,7 @@ def resample(
     cells = replace(cells, step=places.astype(np.int32))
     bits = np.where(scarce[:, None], np.uint8(0), record.observed_mask.bits)
     observed_mask = ObservedMask(bits, record.observed_mask.pattern[steps])
-    new = Record(cells[origin < n_counted], observed_mask, record.threshold)
+    new = Record(cells[origin < n_counted], observed_mask, record.threshold, record.is_maxima)
 
     if ranks:
         with np.errstate(all="ignore"):

@@ -72,7 +72,6 @@ class Chunk:
 
 def uncensored_partners(values: object, record: Record, pairs: Pairs) -> Cells:
     """The values at or below their threshold at steps where a paired site exceeds its own."""
-    assert record.threshold is not None
     ones = np.ones(len(pairs))
     paired = pairs.symmetric(record.n_sites, ones, ones)
     parts = []
@@ -99,7 +98,7 @@ class Terms:
         self.n_active = np.zeros(len(pairs), dtype=np.int64)
         self.n_both = np.zeros(len(pairs), dtype=np.int64)
         self.n_chunks = 0
-        degree = np.zeros(len(cells) + (record.threshold is not None) * record.n_sites)
+        degree = np.zeros(len(cells) + (not record.is_maxima) * record.n_sites)
         most = int(record.n_counted[pairs.i].sum() + record.n_counted[pairs.j].sum())
         self._chunks: list[Chunk] | None = [] if most <= at_most(_KEPT_TERMS, 8) else None
         for chunk in self._build(stage(self.groups, len(self.groups), "Pairing the extremes")):
@@ -142,7 +141,7 @@ class Terms:
             table = self._node_table(sites, listed, by_site)
             first, second = self._look_up(table, sites, counted, i, j)
             lengths, wanted = record.n_counted[i], second != _MISSING
-            if record.threshold is not None:
+            if not record.is_maxima:
                 # Steps at which both exceed are in the first list already.
                 back_first, back_second = self._look_up(table, sites, counted, j, i)
                 first, second = np.r_[first, back_first], np.r_[second, back_second]

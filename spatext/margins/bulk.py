@@ -19,7 +19,7 @@ _BATCH_VALUES = 2**21
 
 
 @dataclass(frozen=True)
-class Body:
+class Bulk:
     """The (sites, nodes) `quantiles` that are exceeded with the chances ``rate ** (0 ... 1)``.
 
     The last is the threshold. A site's `floor` is its share of steps at the lowest: the dry ones.
@@ -29,7 +29,7 @@ class Body:
     floor: Floats
 
     @classmethod
-    def measure(cls, values: Any, threshold: Floats, rate: Floats) -> Body:
+    def measure(cls, values: Any, threshold: Floats, rate: Floats) -> Bulk:
         """From a (steps, sites) array, in memory or lazy; of a huge one, from random steps."""
         n_steps, n_sites = values.shape
         wanted = max(_MOST_VALUES // n_sites, _FEWEST_STEPS)
@@ -62,15 +62,15 @@ def _measure(values: Floats, threshold: Floats, rate: Floats) -> tuple[Floats, F
 class WholeMargins:
     """The way from log Fréchet values to the data's units, below the thresholds too."""
 
-    def __init__(self, body: Body | None, rate: Floats | None, sites: Ints) -> None:
+    def __init__(self, bulk: Bulk | None, rate: Floats | None, sites: Ints) -> None:
         self._table: Floats | None = None
-        if body is not None and rate is not None:
-            self._table = body.quantiles[sites].astype(float).ravel()
-            self._starts = body.quantiles.shape[1] * np.arange(len(sites))
-            self._last = body.quantiles.shape[1] - 1
+        if bulk is not None and rate is not None:
+            self._table = bulk.quantiles[sites].astype(float).ravel()
+            self._starts = bulk.quantiles.shape[1] * np.arange(len(sites))
+            self._last = bulk.quantiles.shape[1] - 1
             self._rate = rate[sites]
             with np.errstate(divide="ignore"):
-                self._log_floor = -np.log(-np.log(body.floor[sites]))
+                self._log_floor = -np.log(-np.log(bulk.floor[sites]))
 
     def values(self, curves: Curves, log_z: Floats, regimes: Ints) -> Floats:
         """For (rows, sites) values, each row in its own regime."""

@@ -45,7 +45,7 @@ class Curves:
     """The margins of some sites in one year, which has the regimes in the given `shares`.
 
     `values` are (regimes, sites). With a `rate` they describe generalized Pareto excesses over
-    `loc`, and otherwise a GEV. A `pace` multiplies the rate.
+    `loc`, and otherwise a GEV. A `rate_multiplier` multiplies the rate.
     An intensity is ``-log F``, or one over the Fréchet value.
     """
 
@@ -61,9 +61,9 @@ class Curves:
         """(..., regimes, sites): those of single steps, at (..., sites) levels."""
         v = self.values
         reduced = (levels[..., None, :] - v["loc"]) / v["scale"]
-        bent = np.maximum(v["shape"] * reduced, -1.0)
+        product = np.maximum(v["shape"] * reduced, -1.0)
         with np.errstate(all="ignore"):
-            intensity = np.exp(-np.where(bent == 0, reduced, np.log1p(bent) / v["shape"]))
+            intensity = np.exp(-np.where(product == 0, reduced, np.log1p(product) / v["shape"]))
             if "rate" in v:
                 intensity = -np.log1p(-self.rates(slice(None)) * intensity)
         return np.asarray(intensity)
@@ -87,11 +87,11 @@ class Curves:
     def rates(self, regimes: Ints | slice) -> Floats:
         """The chance that a step exceeds the threshold; one row if that does not vary in time."""
         rate = self.values["rate"][:1]
-        if "pace" not in self.values:
+        if "rate_multiplier" not in self.values:
             return rate
-        return np.minimum(rate * self.values["pace"], _HIGHEST_RATE)[regimes]
+        return np.minimum(rate * self.values["rate_multiplier"], _HIGHEST_RATE)[regimes]
 
-    def slope(self, answer: Callable[[Curves], Floats], name: str, direction: Floats) -> Floats:
+    def gradient(self, answer: Callable[[Curves], Floats], name: str, direction: Floats) -> Floats:
         """The derivative of `answer` as one of the `values` moves in a direction."""
         up, down = (
             answer(replace(self, values=self.values | {name: self.values[name] + h * direction}))
@@ -101,7 +101,7 @@ class Curves:
 
     def typical(self, name: str) -> Floats:
         """A parameter's mean over the year's extremes, at each site."""
-        weights = self.shares[:, None] * self.values.get("pace", 1.0)
+        weights = self.shares[:, None] * self.values.get("rate_multiplier", 1.0)
         return np.asarray((weights * self.values[name]).sum(axis=0) / weights.sum(axis=0))
 
 
@@ -128,7 +128,7 @@ class Tails:
             values[name] = np.exp(linear) if surface.logarithmic else linear
         return Curves(values, shares, self.index[sites])
 
-    def slopes(
+    def gradients(
         self, answer: Callable[[Curves], Floats], curves: Curves, regimes: Ints, sites: Ints
     ) -> Iterator[tuple[Ints, Floats]]:
         """For each column of each surface, its estimates and the derivatives of `answer` in them.
@@ -139,10 +139,10 @@ class Tails:
             design, value = surface.design(regimes, sites), curves.values[name]
             for a, positions in enumerate(surface.positions[sites].T):
                 direction = design[..., a] * (value if surface.logarithmic else 1.0)
-                yield positions, curves.slope(answer, name, direction)
+                yield positions, curves.gradient(answer, name, direction)
 
 
-def index_slopes(answer: Callable[[Curves], Floats], curves: Curves) -> Floats:
+def index_gradients(answer: Callable[[Curves], Floats], curves: Curves) -> Floats:
     """The derivatives of a site-wise `answer` in the logarithms of the extremal indices."""
     up, down = (answer(replace(curves, index=curves.index * (1 + h))) for h in (_NUDGE, -_NUDGE))
     return (up - down) / (2 * _NUDGE)

@@ -210,8 +210,8 @@ class Rows:
     def gradient(self, jet: Jet, weights: Floats | float = 1.0) -> Floats:
         """The gradient of the weighted sum of `jet` over the cells."""
         total = np.zeros(self.design.size)
-        for a, slope in enumerate(self.slopes(jet)):
-            np.add.at(total, self.design.index[:, a], self._by_site(slope * weights))
+        for a, gradient in enumerate(self.gradients(jet)):
+            np.add.at(total, self.design.index[:, a], self._by_site(gradient * weights))
         return total
 
     def hessian_blocks(self, jet: Jet, weights: Floats | float = 1.0) -> Floats:
@@ -221,28 +221,28 @@ class Rows:
         for a, column in enumerate(self._columns):
             weighted = column * weights
             for b in range(a, width):
-                bend = jet.d2(slot[a], slot[b]) * (weighted * self._columns[b])
-                blocks[:, a, b] = blocks[:, b, a] = self._by_site(bend)
+                hessian = jet.d2(slot[a], slot[b]) * (weighted * self._columns[b])
+                blocks[:, a, b] = blocks[:, b, a] = self._by_site(hessian)
         return blocks
 
     def jacobian(self, jet: Jet) -> sparse.csr_array:
         """(cells, coefficients): the derivatives of `jet`."""
         n, width = len(self.site), len(self._columns)
-        slopes = np.empty((n, width))
-        for a, slope in enumerate(self.slopes(jet)):
-            slopes[:, a] = slope
-        layout = (slopes.ravel(), self.design.index[self.site].ravel(), np.arange(n + 1) * width)
+        gradients = np.empty((n, width))
+        for a, gradient in enumerate(self.gradients(jet)):
+            gradients[:, a] = gradient
+        layout = (gradients.ravel(), self.design.index[self.site].ravel(), np.arange(n + 1) * width)
         return sparse.csr_array(layout, shape=(n, self.design.size))
 
     def dense_jacobian(self, jet: Jet, positions: Ints) -> Floats:
         """Some columns of `jacobian`, as an array."""
         index, cells = self.design.index_among(positions), np.arange(self.size)
         jacobian = np.zeros((self.size, len(positions) + 1))
-        for a, slope in enumerate(self.slopes(jet)):
-            jacobian[cells, index[self.site, a]] = slope
+        for a, gradient in enumerate(self.gradients(jet)):
+            jacobian[cells, index[self.site, a]] = gradient
         return np.ascontiguousarray(jacobian[:, :-1])
 
-    def slopes(self, jet: Jet) -> list[Floats]:
+    def gradients(self, jet: Jet) -> list[Floats]:
         """For each column of the design, the derivative of `jet` in its coefficient."""
         return [jet.d(k) * c for k, c in zip(self.design.slot, self._columns, strict=True)]
 

@@ -10,6 +10,7 @@ import numpy as np
 from spatext.core.arrays import Floats, Ints
 from spatext.core.derivatives import Number
 from spatext.core.errors import DataError
+from spatext.core.notes import option
 from spatext.data.record import Cells, Record
 from spatext.margins.design import Block, Design, Rows
 
@@ -71,14 +72,15 @@ def log_z_at(tail: Number) -> Number:
 
 def known_scale(name: str, record: Record, cells: Cells, steps: Ints | int = 1) -> KnownMargins:
     """Margins for values that are maxima of `steps` unit Fréchet or standard Gumbel steps."""
-    y = cells.value if record.threshold is None else np.r_[cells.value, record.threshold]
+    y = cells.value if record.is_maxima else np.r_[cells.value, record.threshold]
     log_steps = np.log(steps)
     if name == "gumbel":
         return KnownMargins(Nodes(y - log_steps, y - log_steps), record.n_sites)
     if y.min() <= 0:
         raise DataError(
-            f"margins='frechet' needs positive values and thresholds, but one is {y.min():g}. "
-            "Let the margins be estimated, or censor the values below a positive threshold."
+            f"{option('margins', 'frechet')} needs positive values and thresholds, but one is "
+            f"{y.min():g}. Let the margins be estimated, or censor the values below a positive "
+            "threshold."
         )
     return KnownMargins(Nodes(np.log(y) - log_steps, np.zeros(len(y)) - log_steps), record.n_sites)
 
@@ -86,6 +88,6 @@ def known_scale(name: str, record: Record, cells: Cells, steps: Ints | int = 1) 
 def rank_scale(record: Record, cells: Cells, ranks_from_top: Floats) -> KnownMargins:
     """Margins by each site's ranks. They leave the likelihood on the Fréchet scale."""
     tail = ranks_from_top / (record.n_observed[cells.site] + 1)
-    rates = None if record.threshold is None else record.rates()
+    rates = None if record.is_maxima else record.rates()
     log_z = log_z_at(tail if rates is None else np.r_[tail, rates])
     return KnownMargins(Nodes(log_z, np.zeros(len(log_z))), record.n_sites, rates)

@@ -51,7 +51,7 @@ class ParametricMargins(Margins):
         """Some of the nodes, from the parameters there."""
 
     @abstractmethod
-    def _log_density(self, x: Number, log_slope: Number) -> Number:
+    def _log_density(self, x: Number, log_gradient: Number) -> Number:
         """The log density, from the value on the exponential scale and ``log dx/dy``."""
 
     @abstractmethod
@@ -114,8 +114,8 @@ class ParametricMargins(Margins):
 
     def _values(self, cells: Cells) -> Floats:
         """What the family describes: the maxima, or the excesses over the threshold."""
-        threshold = self._record.threshold
-        return cells.value if threshold is None else cells.value - threshold[cells.site]
+        record = self._record
+        return cells.value if record.is_maxima else cells.value - record.threshold[cells.site]
 
     def _reduce(self, values: Floats, estimated: dict[str, Number]) -> tuple[Number, Number]:
         given = self.fixed | estimated
@@ -151,11 +151,11 @@ class MaximaMargins(ParametricMargins):
         self.rows, self.rates = self.first_rows, np.empty(0)
 
     def _nodes(self, cells: slice, parameters: dict[str, Number]) -> Nodes:
-        x, log_slope = self._reduce(self._record.cells.value[cells], parameters)
-        return Nodes(x, x + log_slope)
+        x, log_gradient = self._reduce(self._record.cells.value[cells], parameters)
+        return Nodes(x, x + log_gradient)
 
-    def _log_density(self, x: Number, log_slope: Number) -> Number:
-        return log_slope - x - np.exp(-x)
+    def _log_density(self, x: Number, log_gradient: Number) -> Number:
+        return log_gradient - x - np.exp(-x)
 
     def _set_start(self, start: Floats, shape: float, widening: float) -> None:
         def reached(name: str) -> Number:
@@ -187,7 +187,6 @@ class ExcessMargins(ParametricMargins):
         pooled_rate: bool,
         limit: bool,
     ) -> None:
-        assert record.threshold is not None
         super().__init__(family, record, covariates)
         self._node_cells, self._limit = cells, limit
         self.rates, counted = record.rates(pooled=pooled_rate), record.n_counted
@@ -204,7 +203,7 @@ class ExcessMargins(ParametricMargins):
         margins.rates = np.where(np.isnan(drawn), rates, drawn)
         return margins
 
-    def threshold_slopes(self, coefficients: Floats) -> Floats:
+    def threshold_gradients(self, coefficients: Floats) -> Floats:
         """The derivative of each site's threshold's ``log z`` in its rate."""
         (rate,) = variables([coefficients[self.rows.design.index[:, -1]]], 0)
         return np.asarray(log_z_at(rate).d(0))
@@ -212,19 +211,19 @@ class ExcessMargins(ParametricMargins):
     def _nodes(self, cells: slice, parameters: dict[str, Number]) -> Nodes:
         excess, real = np.zeros(cells.stop - cells.start), self._node_cells[cells]
         excess[: len(real)] = self._values(real)
-        x, log_slope = self._reduce(excess, parameters)
+        x, log_gradient = self._reduce(excess, parameters)
         if self._limit:
             log_z = log_z_at(parameters["rate"]) + x
-            return Nodes(log_z, log_z + log_slope)
+            return Nodes(log_z, log_z + log_gradient)
         log_tail = np.log(parameters["rate"]) - x
         tail = np.exp(log_tail)
         # -log(1 - tail) / tail, which stays finite where an outlier's tail underflows.
         ratio = exponential_scale(1.0, -tail)
         log_z = -(log_tail + np.log(ratio))
-        return Nodes(log_z, 2 * log_z + log_tail + tail * ratio + log_slope)
+        return Nodes(log_z, 2 * log_z + log_tail + tail * ratio + log_gradient)
 
-    def _log_density(self, x: Number, log_slope: Number) -> Number:
-        return log_slope - x
+    def _log_density(self, x: Number, log_gradient: Number) -> Number:
+        return log_gradient - x
 
     def _set_start(self, start: Floats, shape: float, widening: float) -> None:
         cells, factor = self._record.cells, widening * max(1 - shape, 0.2)

@@ -19,14 +19,14 @@ from spatext.data.record import Record
 from spatext.margins.curves import Surface, stack_columns
 
 _COLLINEAR = 1e-12
-_LEAST_LOG_PACE = -30.0
+_LEAST_LOG_MULTIPLIER = -30.0
 #: In standard errors of independent exceedances.
 _TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True)
-class Trend:
-    """The pace, ``exp(columns @ mixing @ coefficients - offsets)``, multiplies each site's rate."""
+class RateTrend:
+    """Each site's rate is multiplied by ``exp(columns @ mixing @ coefficients - offsets)``."""
 
     #: Each broadcasts to (regimes, sites).
     columns: list[Floats]
@@ -38,17 +38,17 @@ class Trend:
     #: The coefficients' influence values: by step, or summed by block for a bootstrapped fit.
     influence: Floats
 
-    def pace(self, regimes: Ints, sites: Ints) -> Floats:
+    def multiplier(self, regimes: Ints, sites: Ints) -> Floats:
         """(regimes, sites)."""
         linear = stack_columns(self.columns, regimes, sites) @ (self.mixing @ self.coefficients)
-        return np.asarray(np.exp(np.maximum(linear - self.offsets[sites], _LEAST_LOG_PACE)))
+        return np.asarray(np.exp(np.maximum(linear - self.offsets[sites], _LEAST_LOG_MULTIPLIER)))
 
     def design(self, regimes: Ints, sites: Ints) -> Floats:
-        """(regimes, sites, coefficients): the derivatives of the pace's logarithm."""
+        """(regimes, sites, coefficients): the derivatives of the multiplier's logarithm."""
         return stack_columns(self.columns, regimes, sites) @ self.mixing - self.centres[sites]
 
 
-def fit_trend(surfaces: Iterable[Surface], regimes: Ints, record: Record) -> Trend | None:
+def fit_rate_trend(surfaces: Iterable[Surface], regimes: Ints, record: Record) -> RateTrend | None:
     """By the Poisson likelihood of when the exceedances fell, given each site's number of them."""
     varying = [c for surface in surfaces for c in surface.columns if len(c) > 1]
     if not varying:
@@ -80,9 +80,9 @@ def fit_trend(surfaces: Iterable[Surface], regimes: Ints, record: Record) -> Tre
             "The exceedance rate cannot be fitted to the time covariates, so the fit gives no "
             "levels. Refit with a simpler formula, or use BlockMaxima."
         )
-    pace, offsets, centres = counts.normalised(found.x)
-    influence = counts.scores(pace, centres) @ np.linalg.pinv(found.hess, hermitian=True)
-    return Trend(columns, mixing, found.x, offsets, centres, influence)
+    multiplier, offsets, centres = counts.normalised(found.x)
+    influence = counts.scores(multiplier, centres) @ np.linalg.pinv(found.hess, hermitian=True)
+    return RateTrend(columns, mixing, found.x, offsets, centres, influence)
 
 
 def observed_in(record: Record, groups: Ints) -> Floats:
@@ -104,32 +104,32 @@ class _Counts:
         self._rates = record.rates()
 
     def normalised(self, x: Floats) -> tuple[Floats, Floats, Floats]:
-        """The pace, the offsets that give it a mean of 1, and their derivatives."""
+        """The multiplier, the offsets that give it a mean of 1, and their derivatives."""
         linear, steps = self._design @ x, self._record.n_observed
         top = linear.max(axis=0)
-        pace = np.exp(linear - top)
-        means = (self._exposure * pace).sum(axis=0) / steps
-        pace = pace / means
-        centres = np.einsum("rs,rsk->sk", self._exposure * pace, self._whole) / steps[:, None]
-        return pace, top + np.log(means), centres
+        multiplier = np.exp(linear - top)
+        means = (self._exposure * multiplier).sum(axis=0) / steps
+        multiplier = multiplier / means
+        centres = np.einsum("rs,rsk->sk", self._exposure * multiplier, self._whole) / steps[:, None]
+        return multiplier, top + np.log(means), centres
 
     def at(self, x: Floats) -> tuple[float, Floats, Floats]:
         """The negative log likelihood, its gradient and its Hessian."""
-        pace, offsets, centres = self.normalised(x)
+        multiplier, offsets, centres = self.normalised(x)
         n, total = self._record.n_counted, self._at_cells.sum(axis=0)
-        expected = self._exposure * pace * self._rates
+        expected = self._exposure * multiplier * self._rates
         expected = expected.sum(axis=1) if self._design.shape[1] == 1 else expected.ravel()
         rows = self._design.reshape(-1, len(x))
         hessian = (rows.T * expected) @ rows - (centres.T * n) @ centres
         return float(n @ offsets - total @ x), n @ centres - total, hessian
 
-    def scores(self, pace: Floats, centres: Floats) -> Floats:
+    def scores(self, multiplier: Floats, centres: Floats) -> Floats:
         """(steps, coefficients), summed over the sites, which share their storms."""
         record, regimes = self._record, self._regimes
         scores = np.zeros((record.n_steps, centres.shape[1]))
         np.add.at(scores, record.cells.step, self._at_cells - centres[record.cells.site])
         for sites in column_batches(np.arange(record.n_sites), scores.size):
-            rates = (pace[:, sites] * self._rates[sites])[regimes]
+            rates = (multiplier[:, sites] * self._rates[sites])[regimes]
             centred = (self._whole[:, sites] - centres[sites])[regimes]
             scores -= np.einsum(
                 "ts,tsk->tk", record.observed_mask.observed(sites).T * rates, centred

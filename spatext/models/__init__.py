@@ -1,7 +1,6 @@
-"""The three statsmodels classes, their results and their summary."""
+"""The public front: the three statsmodels classes, their results and their summary."""
 
-from spatext.models.exceedances import LedfordTawn, RootzenTajvidi
-from spatext.models.maxima import BlockMaxima
-from spatext.models.results import PairwiseResults
+from spatext.models.likelihoods import BlockMaxima, LedfordTawn, RootzenTajvidi
+from spatext.models.results import PairwiseResults, load
 
-__all__ = ["BlockMaxima", "LedfordTawn", "PairwiseResults", "RootzenTajvidi"]
+__all__ = ["BlockMaxima", "LedfordTawn", "PairwiseResults", "RootzenTajvidi", "load"]

@@ -1,38 +1,24 @@
-"""What the three models share: their data, their pairs and the fit."""
-
-from __future__ import annotations
+"""statsmodels' model interface, in front of a `Problem`."""
 
 from collections.abc import Mapping
 from functools import cached_property
-from numbers import Integral
-from typing import Any, ClassVar, Self
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
+from statsmodels.base.model import GenericLikelihoodModel
 
 from spatext.core.arrays import Floats
-from spatext.core.errors import DataError
-from spatext.core.memory import require_memory
-from spatext.data import Timeline
-from spatext.fitting.cov_types import CovarianceChoice
-from spatext.fitting.parametrisation import Parametrisation
-from spatext.fitting.sample import Sample
-from spatext.likelihood.composite import Composite
-from spatext.likelihood.estimate import estimate
-from spatext.likelihood.kinds import Kind
-from spatext.likelihood.maximisers import METHODS
-from spatext.likelihood.terms import Terms
-from spatext.margins.frechet import Margins
-from spatext.models.inherited import CompositeModel
+from spatext.core.errors import UnavailableError
+from spatext.fitting.estimation import solve
+from spatext.fitting.problem import Problem
+from spatext.likelihood.expansion import Expansion
 from spatext.models.results import PairwiseResults
-from spatext.processes import Process
-from spatext.readers.dataset import SpatioTemporalData
-
-_JOINT_BYTES_A_TERM, _JOINT_BYTES_AN_ENTRY = 100, 100
+from spatext.processes.laws.base import Order
 
 
-class PairwiseModel(CompositeModel):
-    """A max-stable process, fitted by a weighted sum of pairwise log-likelihoods.
+class PairwiseModel(GenericLikelihoodModel):  # type: ignore[misc]
+    """A spatial process, fitted by a weighted sum of pairwise log-likelihoods.
 
     An observation is a time step, or a block for maxima.
 
@@ -50,37 +36,19 @@ class PairwiseModel(CompositeModel):
         The longest distance of a pair, in km where the unit is known. None without a cut-off.
     """
 
-    _title: ClassVar[str]
-
-    def __init__(
-        self,
-        dataset: SpatioTemporalData,
-        process: Process,
-        options: Mapping[str, Any],
-        sample: Sample,
-        terms: Terms,
-        margins: Margins,
-        kind: Kind,
-    ) -> None:
-        self.dataset, self._sample, self._options = dataset, sample, dict(options)
-        self.joint, self.cutoff = bool(options["joint"]), sample.cutoff
-        if options["weights"] is not None:
-            # As a matrix, so that a model with a lambda for its weights still pickles.
-            self._options["weights"] = sample.weights
-        self._geometry = sample.geometry
-        super().__init__(
-            Composite(kind, process.law, terms, margins),
-            process,
-            self._geometry.lags(sample.pairs.i, sample.pairs.j),
-            Parametrisation(margins.rows.design, sample.ids, process, self.joint),
-        )
-        self.data.ynames = str(dataset.array.name)
-        self._refuse_hopeless_work()
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self.dataset, self.process = problem, problem.dataset, problem.process
+        self.joint, self.cutoff = bool(problem.choices.joint), problem.cutoff
+        self.nobs = problem.record.n_steps
+        super().__init__(np.zeros(self.nobs), extra_params_names=list(problem.layout.names))
+        self.k_extra, self.df_model = 0, self.nparams
+        self.df_resid = self.nobs - self.nparams
+        self.data.ynames = str(problem.dataset.array.name)
 
     def __repr__(self) -> str:
         return (
-            f"<{type(self).__name__}: {self.process!r}, {len(self._sample.sites):,} sites, "
-            f"{len(self._lags):,} pairs, {self.nobs:,} observations>"
+            f"<{type(self).__name__}: {self.process!r}, {self._problem.record.n_sites:,} sites, "
+            f"{len(self._problem.pairs):,} pairs, {self.nobs:,} observations>"
         )
 
     @cached_property
@@ -90,9 +58,10 @@ class PairwiseModel(CompositeModel):
         At `n_observed` steps both sites are observed, at `n_either` of those at least one exceeds
         its threshold, and at `n_both` both do.
         """
-        ids, terms, pairs = self._sample.ids, self._composite.terms, self._sample.pairs
+        problem = self._problem
+        ids, terms, pairs = problem.sample.ids, problem.composite.terms, problem.pairs
         columns = {"site1": ids[pairs.i], "site2": ids[pairs.j]}
-        columns |= {"distance": np.hypot(*self._lags.T), "weight": pairs.weight}
+        columns |= {"distance": np.hypot(*problem.lags.T), "weight": pairs.weight}
         counts = {"n_observed": terms.overlap, "n_either": terms.n_active, "n_both": terms.n_both}
         return pd.DataFrame(columns | counts)
 
@@ -139,62 +108,150 @@ class PairwiseModel(CompositeModel):
         ConvergenceWarning
             If the fit has not converged, sits on a bound or has a singular Hessian.
         DataWarning
-            If a joint fit has pulled the margins far from what they are on their own.
+            If a joint fit has moved the margins far from what they are on their own.
         """
-        if method not in METHODS:
-            raise DataError(f"method is {method!r}; choose from {', '.join(METHODS)}.")
-        if not isinstance(maxiter, Integral) or maxiter < 0:
-            raise DataError(f"maxiter is {maxiter!r}; give a whole number of steps.")
-        choice = CovarianceChoice.check(cov_type, cov_kwds, self._timeline)
-        margin_start, process_starts = self._starts(start_params)
-        found = estimate(
-            self._composite,
-            self._space,
-            self._first_step,
-            joint=self.joint,
-            margin_start=margin_start,
-            process_starts=process_starts,
-            method=method,
-            maxiter=maxiter,
+        fit = solve(
+            self._problem, start_params, method, maxiter, cov_type=cov_type, cov_kwds=cov_kwds
         )
-        results = PairwiseResults(self, found, choice, method)
-        results._warn()
-        return results
+        return PairwiseResults(fit, self)
 
-    def _replace(self, **changes: Any) -> Self:
-        """A model like this one, with some of the constructor's arguments changed."""
-        arguments: dict[str, Any] = {"data": self.dataset, "process": self.process}
-        return type(self)(**arguments | self._options | changes)
+    def loglike(self, params: Any) -> float:
+        """The composite log-likelihood, in the data's units (on the Fréchet scale for ranks).
 
-    def _describe(self) -> dict[str, str]:
-        """The summary's lines on the likelihood and on what counts as extreme."""
-        raise NotImplementedError
+        In a two-step model, per-site values stay at their first-step estimates, here and in the
+        other methods that take `params`.
 
-    @cached_property
-    def _timeline(self) -> Timeline:
-        return Timeline.of(self._sample.array)
+        Parameters
+        ----------
+        params : array_like or mapping
+            In the units of ``res.params``, in its order or by name.
 
-    def _starts(self, start_params: Any) -> tuple[Floats | None, list[Floats]]:
-        if start_params is None:
-            return None, []
-        vector = self._layout.vector(start_params, "start_params")
-        for parameter, value in zip(self._layout.parameters, vector, strict=True):
-            parameter.check(float(value))
-        coefficients, values = self._layout.split(vector, self._first_coefficients)
-        start = self._space.coordinates(dict(zip(self._space.names, values, strict=True)))
-        return coefficients[self._layout.positions], [start]
+        Returns
+        -------
+        float
+        """
+        return self._expand(params, Order.VALUE)[0].value
 
-    def _refuse_hopeless_work(self) -> None:
-        terms, n_parameters = self._composite.terms, len(self._layout.names)
-        if not len(terms):
-            raise DataError(
-                "No pair of sites has an extreme value at a time when both are observed. Give a "
-                "larger cutoff, or use sites whose records overlap."
-            )
-        if self.joint:
-            entries = n_parameters * (n_parameters + self.nobs / 2)
-            require_memory(
-                _JOINT_BYTES_A_TERM * len(terms) + _JOINT_BYTES_AN_ENTRY * entries,
-                f"A joint fit of {n_parameters:,} parameters to {len(terms):,} terms",
-                "Use joint=False, a shorter `cutoff`, or a smaller region with `bbox`",
-            )
+    def loglikeobs(self, params: Any) -> Floats:
+        """Each observation's weighted sum of pairwise log-likelihoods.
+
+        Parameters
+        ----------
+        params : array_like or mapping
+            As for `loglike`.
+
+        Returns
+        -------
+        ndarray, shape (nobs,)
+        """
+        with np.errstate(all="ignore"):
+            return self._expand(params, Order.VALUE, by_step=True)[0].step_values()
+
+    def nloglikeobs(self, params: Any) -> Floats:
+        """The negative of `loglikeobs`.
+
+        Parameters
+        ----------
+        params : array_like or mapping
+            As for `loglike`.
+
+        Returns
+        -------
+        ndarray, shape (nobs,)
+        """
+        return -self.loglikeobs(params)
+
+    def score(self, params: Any) -> Floats:
+        """The gradient of `loglike`. After two steps only the process's part of it is zero.
+
+        Parameters
+        ----------
+        params : array_like or mapping
+            As for `loglike`.
+
+        Returns
+        -------
+        ndarray, shape (parameters,)
+        """
+        expansion, to_internal = self._expand(params, Order.CROSS)
+        return expansion.gradient(self._problem.layout.positions) @ to_internal
+
+    def score_obs(self, params: Any) -> Floats:
+        """The gradient of `loglikeobs`.
+
+        Parameters
+        ----------
+        params : array_like or mapping
+            As for `loglike`.
+
+        Returns
+        -------
+        ndarray, shape (nobs, parameters)
+        """
+        expansion, to_internal = self._expand(params, Order.CROSS, by_step=True)
+        return expansion.scores(self._problem.layout.positions) @ to_internal
+
+    def hessian(self, params: Any) -> Floats:
+        """The Hessian of `loglike`.
+
+        Parameters
+        ----------
+        params : array_like or mapping
+            As for `loglike`.
+
+        Returns
+        -------
+        ndarray, shape (parameters, parameters)
+        """
+        expansion, to_internal = self._expand(params, Order.ALL)
+        positions = self._problem.layout.positions
+        hessian = expansion.hessian(positions)
+        logged = np.flatnonzero(self._problem.layout.design.logged[positions])
+        hessian[logged, logged] -= expansion.gradient(positions)[logged]
+        return to_internal.T @ hessian @ to_internal
+
+    def information(self, params: Any) -> NoReturn:
+        """Not available: a composite likelihood's information is a sandwich."""
+        raise UnavailableError(
+            "A composite likelihood has no Fisher information. res.cov_params() is the inverse of "
+            "its Godambe information, and -model.hessian(params) is the sensitivity."
+        )
+
+    def predict(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available: the model describes extremes, not a mean."""
+        raise UnavailableError("There is no mean to predict. Use res.return_level or res.simulate.")
+
+    @classmethod
+    def from_formula(cls, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available: formulas belong to the margins."""
+        raise UnavailableError(
+            "Formulas go in the margins, as in margins=GeneralizedPareto(scale='~ elevation')."
+        )
+
+    def expandparams(self, params: Any) -> NoReturn:
+        """Not available: parameters are fixed in the process or the margins."""
+        raise UnavailableError("Fix a parameter by giving it, as in BrownResnick(smooth=1).")
+
+    reduceparams = expandparams
+
+    def _expand(self, params: Any, order: Order, by_step: bool = False) -> tuple[Expansion, Floats]:
+        """The expansion at `params`, and the derivatives of its variables in them."""
+        layout, plain = self._problem.layout, order is Order.VALUE
+        coefficients, values = layout.split(layout.vector(params), self._problem.first_coefficients)
+        with np.errstate(all="ignore"):
+            depth = len(layout.design.predictors) if order is Order.ALL else 0
+            nodes = self._problem.composite.margins.nodes(coefficients, None if plain else depth)
+        if not (plain or layout.positions.size):
+            order = Order.LINK
+        links, n_process = (
+            self._problem.links(values, derivatives=not plain),
+            0 if plain else len(values),
+        )
+        expansion = Expansion(
+            self._problem.composite, nodes, links, n_process, order, by_step=by_step
+        )
+        return expansion, np.empty(0) if plain else np.linalg.inv(layout.jacobian(coefficients))
+
+
+def problem_of(model: PairwiseModel) -> Problem:
+    return model._problem

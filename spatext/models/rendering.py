@@ -67,6 +67,7 @@ class FitSummary(Summary):  # type: ignore[misc]
         return "\n".join(",".join(map(_csv, row)) for row in [*rows, *zip(self._numbered())])
 
     def with_notes_reworded(self, reword: Callable[[str], str]) -> "FitSummary":
+        """A copy with `reword` applied to each note."""
         return FitSummary(self._title, *self._parts, [reword(note) for note in self._notes])
 
     def _numbered(self) -> list[str]:

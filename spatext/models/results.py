@@ -1,43 +1,44 @@
-"""The results of a fit."""
+"""`PairwiseResults`: the methods that users call, each handing a `Fit` to an analysis."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import special
+from numpy.typing import ArrayLike
 
-from spatext.core.errors import ConvergenceWarning, DataWarning
-from spatext.core.notes import warn
-from spatext.core.parameters import ALPHA
-from spatext.fitting.convergence import judge
-from spatext.fitting.cov_types import CovarianceChoice
-from spatext.fitting.estimation import quantify
-from spatext.fitting.site_margins import site_margins
-from spatext.likelihood.estimate import Estimate
-from spatext.likelihood.penalty import clic_penalty
-from spatext.models.delegates.diagnostics import DiagnosticMethods
-from spatext.models.delegates.inference import InferenceMethods
-from spatext.models.delegates.risk import RiskMethods
-from spatext.models.delegates.saving import SavingMethods
-from spatext.models.facts import Facts, describe
-from spatext.models.inherited import CompositeResults
+from spatext.core.atomic import PathLike
+from spatext.core.errors import DataError
+from spatext.diagnostics.diagnosis import Diagnosis, Diagnostics
+from spatext.fitting.estimation import with_covariance
+from spatext.fitting.fit import Fit
+from spatext.inference import profile
+from spatext.inference.profiling import Profile
+from spatext.inference.ratio import LikelihoodRatioTest, likelihood_ratio_test
 from spatext.models.rendering import FitSummary
 from spatext.models.summary import summarise
-from spatext.processes import Process
+from spatext.models.wald import WaldResults
+from spatext.report import maps, panels
+from spatext.report.page import write_report
+from spatext.risk.areal import areal_return_level
+from spatext.risk.joint import joint_exceedance
+from spatext.risk.levels import return_level, simulate
+from spatext.risk.question import Question
+from spatext.storage.reading import read_fit
+from spatext.storage.writing import write_fit
 
 if TYPE_CHECKING:
-    from spatext.models.base import PairwiseModel
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
-class PairwiseResults(
-    InferenceMethods, DiagnosticMethods, RiskMethods, SavingMethods, CompositeResults
-):
-    """A fitted max-stable model, as ``model.fit()`` returns it.
+class PairwiseResults(WaldResults):
+    """A fitted model, as ``model.fit()`` returns it.
 
     Attributes
     ----------
@@ -58,72 +59,34 @@ class PairwiseResults(
         Its settings, such as the window that was used, in steps.
     """
 
-    def __init__(
-        self, model: PairwiseModel, found: Estimate, choice: CovarianceChoice, method: str
-    ) -> None:
-        layout = model._layout
-        self._estimate, self._parameters = found, layout.parameters
-        self._status = judge(model, found)
-        self.converged: bool = self._status.converged
-
-        values = model._space.values(found.coordinates)
-        # A parameter that a failed search never moved is a guess, not an estimate.
-        guessed = found.unmoved & (not self.converged)
-        fitted = np.where(guessed, np.nan, [values[p.name] for p in layout.process])
-        named = zip(layout.process, fitted.tolist(), strict=True)
-        self.process: Process = model.process.replace(
-            **{p.name: x for p, x in named if not np.isnan(x)}
-        )
-        margins = layout.design.natural(found.coefficients, layout.positions)[0]
-        if not (self.converged or found.first_stop or found.iterations):
-            margins[:] = np.nan
-        params = pd.Series(np.r_[margins, fitted], layout.names, dtype=float)
-
-        self._estimator = choice.resolve(found.influence.columns(layout.estimates))
-        self.cov_type = choice.cov_type
-        self._uncertainty, self.cov_kwds = quantify(
-            model, found, self._status.unknown, choice, self._estimator
-        )
-        self._reported = layout.estimates, layout.jacobian(found.coefficients)
-        covariance = self._uncertainty.covariance(*self._reported)
-        super().__init__(model, params, covariance, model.nobs)
-        self.mle_retvals = {"converged": self.converged, "iterations": found.iterations}
-        self.mle_settings = {"optimizer": method}
-
     def __repr__(self) -> str:
         state = "" if self.converged else ", NOT converged"
-        return f"<PairwiseResults: {self._facts.likelihood}, {self.process!r}{state}>"
+        return f"<PairwiseResults: {self._fit.info.likelihood}, {self.process!r}{state}>"
 
     @property
-    def llf(self) -> float:
-        return self._estimate.value
-
-    @cached_property
     def clic(self) -> float:
         """The composite likelihood information criterion; lower is better.
 
         It compares only fits with the same data, likelihood, thresholds and pairs, of which both
         or neither use ranks. Its penalty counts every estimate, per-site ones too. It is NaN for
         a fit that has not converged.
-        """
-        if not self.converged:
-            return np.nan
-        model, found = self.model, self._estimate
-        links = model._links(self.params.to_numpy()[len(model._layout.positions) :], True)
-        with np.errstate(all="ignore"):
-            penalty = clic_penalty(
-                model._composite, found.coefficients, links, found.influence, self._estimator
-            )
-        return 2 * (penalty - self.llf)
 
-    @cached_property
+        Notes
+        -----
+        ``CLIC = -2 llf + 2 tr(J H⁻¹)``, for the variance ``J`` of the score and the negative
+        Hessian ``H`` (Varin and Vidoni, 2005). After two steps, the trace is that of the
+        covariance between the estimates' influence values and the score.
+        """
+        return self._fit.clic
+
+    @property
     def margins(self) -> xr.Dataset:
         """The margins over `site`: `threshold`, `rate`, `loc`, `scale` and `shape`, as apply.
 
         An estimated one has its standard error beside it, as `scale_se`. One whose formula has a
         time covariate is over `time` too. Thresholds, locations and scales are in the data's units.
         """
-        return site_margins(self.model, self._estimate.coefficients, self._uncertainty)
+        return self._fit.margins
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Confidence intervals that stay inside each parameter's domain.
@@ -138,18 +101,14 @@ class PairwiseResults(
         Parameters
         ----------
         alpha : float, default 0.05
-            One less the coverage.
+            Significance level: 0.05 gives a 95% interval.
 
         Returns
         -------
         pandas.DataFrame
             The lower ends in column 0, and the upper in column 1.
         """
-        scales, freedom = self._student
-        half_widths = special.stdtrit(freedom, 1 - ALPHA.check(alpha) / 2) * scales
-        rows = zip(self._parameters, self.params, half_widths, strict=True)
-        ends = [parameter.domain.interval(value, half) for parameter, value, half in rows]
-        return pd.DataFrame(ends, self.params.index, [0, 1], dtype=float)
+        return self._fit.intervals(alpha)
 
     def get_robustcov_results(
         self,
@@ -169,9 +128,8 @@ class PairwiseResults(
         PairwiseResults
             A new object; this one is unchanged.
         """
-        settings = {**(cov_kwds or {}), **keywords}
-        choice = CovarianceChoice.check(cov_type, settings, self.model._timeline)
-        return PairwiseResults(self.model, self._estimate, choice, self.mle_settings["optimizer"])
+        fit = with_covariance(self._fit, cov_type, {**(cov_kwds or {}), **keywords})
+        return PairwiseResults(fit, self.model)
 
     def summary(
         self,
@@ -187,19 +145,479 @@ class PairwiseResults(
         yname, xname, title : optional
             Names to show for the variable and the parameters, and a title.
         alpha : float, default 0.05
-            One less the intervals' coverage.
+            Significance level: 0.05 gives a 95% interval.
 
         Returns
         -------
         statsmodels.iolib.summary.Summary
             It prints as text, and has ``as_html``, ``as_latex`` and ``as_csv``.
         """
-        return summarise(self, yname, xname, title, alpha)
+        return summarise(self._fit, yname, xname, title, alpha)
+
+    def return_level(
+        self,
+        period: ArrayLike,
+        *,
+        alpha: float = 0.05,
+        at: float | None = None,
+        steps_per_year: float | None = None,
+        extremal_index: Any = None,
+    ) -> xr.DataArray:
+        """The level that each site exceeds with a chance of ``1 / period`` in a year.
+
+        A year is the season that was fitted. Exceedances that belong to one storm count once.
+
+        Parameters
+        ----------
+        period : float or sequence of float
+            In years, above 1, and long enough for the level to lie above the threshold.
+        alpha : float, default 0.05
+            Significance level: 0.05 gives a 95% interval.
+        at : int, optional
+            For margins with time covariates, the year of the record to answer for: by default
+            the last that was observed about wholly. Without dates, a time label.
+        steps_per_year : float, optional
+            For data without dates, how many steps make a year, counted before any declustering.
+            For maxima, how many blocks; without it their periods are in blocks.
+        extremal_index : float or mapping, optional
+            For a threshold fit, an index in (0, 1] for all sites or for each by name, in place of
+            the estimates at the thresholds. 1 gives the highest levels, and suits rain whose
+            highest values come singly.
+
+        Returns
+        -------
+        xarray.DataArray
+            In the data's units over the fitted sites, and over `period` if several are given.
+            The coordinates `lower` and `upper` hold the interval. ``spatext.to_grid`` puts it
+            back on the input's grid.
+
+        Raises
+        ------
+        DataError
+            If the fit has not converged, is to ranks, or the period is too short for it.
+
+        Notes
+        -----
+        The level ``y`` solves ``F(y) ** (n θ) = 1 - 1 / period``, for a step's distribution ``F``,
+        ``n`` steps a year and the extremal index θ (Coles, 2001, chapter 5). The interval is by the
+        delta method.
+
+        Examples
+        --------
+        >>> import spatext as sx
+        >>> fields = sx.Smith(200, 300, 150).simulate([(0, 0), (10, 0), (0, 10)], 9100, rng=1)
+        >>> res = sx.BlockMaxima(fields, sx.Smith(), block=91, margins="frechet").fit()
+        >>> res.return_level(100, steps_per_year=1).values.round()
+        array([9054., 9054., 9054.])
+        """
+        question = Question.of(
+            self._fit,
+            alpha=alpha,
+            at=at,
+            steps_per_year=steps_per_year,
+            extremal_index=extremal_index,
+        )
+        return return_level(question, period)
+
+    def joint_exceedance(
+        self,
+        sites: Any = None,
+        period: ArrayLike | None = None,
+        *,
+        level: Any = None,
+        at_least: int | None = None,
+        given: Any = None,
+        alpha: float = 0.05,
+        at: float | None = None,
+        steps_per_year: float | None = None,
+        extremal_index: Any = None,
+        draws: int | None = None,
+        rng: int | np.random.Generator | None = 0,
+    ) -> xr.Dataset:
+        """How often at least some of these sites exceed their levels in one storm.
+
+        The answer is exact for two sites, and simulated beyond. A fit to block maxima cannot say
+        that maxima fell on the same day: it answers for one block, and its notes say so.
+
+        Parameters
+        ----------
+        sites : sequence, optional
+            The sites' names. By default all that were fitted.
+        period : float or sequence of float, optional
+            Each site's level is its own return level for this many years.
+        level : float, sequence or mapping, optional
+            In place of `period`: one level in the data's units, or one a site, in order or by name.
+            It must not lie below a threshold.
+        at_least : int, optional
+            How many of the sites must exceed. By default all.
+        given : optional
+            The name of a site, to get the chance of the event when that site exceeds its level. It
+            counts toward `at_least` only if it is among `sites`.
+        alpha, at, steps_per_year, extremal_index
+            As for `return_level`.
+        draws : int, optional
+            The number of storms to draw. By default from 32,000 for a few sites to 1,600 for many.
+        rng : int or numpy.random.Generator, default 0
+            The seed is fixed, so that a question always gets the same answer.
+
+        Returns
+        -------
+        xarray.Dataset
+            `rate` (storms a year), `probability` (of at least one in a year), `return_period` (one
+            over that, in years) and, with `given`, `conditional`. Each has its interval beside it,
+            as `rate_lower` and `rate_upper`. The intervals include the Monte Carlo standard
+            errors, which are `rate_mc_error` and `conditional_mc_error`. `level` is over `site`.
+
+        Examples
+        --------
+        >>> import spatext as sx
+        >>> fields = sx.Smith(200, 300, 150).simulate([(0, 0), (10, 0), (0, 10)], 9100, rng=1)
+        >>> res = sx.LedfordTawn(fields, sx.Smith(), margins="frechet").fit()
+        >>> answer = res.joint_exceedance(["S0", "S1"], period=50, given="S0", steps_per_year=91)
+        >>> round(float(answer.conditional), 1), answer.attrs["method"]
+        (0.7, 'exact')
+        """
+        question = Question.of(
+            self._fit,
+            sites,
+            alpha=alpha,
+            at=at,
+            steps_per_year=steps_per_year,
+            extremal_index=extremal_index,
+        )
+        return joint_exceedance(question, period, level, at_least, given, draws, rng)
+
+    def areal_return_level(
+        self,
+        period: ArrayLike,
+        sites: Any = None,
+        *,
+        weights: Any = None,
+        alpha: float = 0.05,
+        at: float | None = None,
+        steps_per_year: float | None = None,
+        extremal_index: Any = None,
+        draws: int | None = None,
+        rng: int | np.random.Generator | None = 0,
+    ) -> xr.Dataset:
+        """The return level of the mean over some sites, and the areal reduction factor.
+
+        Below its threshold each site has its empirical distribution, and the dependence that was
+        fitted to the extremes is assumed to hold there too. A fit to block maxima gives the level
+        of the mean of the sites' maxima, which is an upper bound.
+
+        Parameters
+        ----------
+        period : float or sequence of float
+            In years, as for `return_level`.
+        sites : sequence, optional
+            The sites' names. By default all that were fitted.
+        weights : sequence or mapping, optional
+            Such as the area that each site stands for, in order or by name. Equal by default.
+        alpha, at, steps_per_year, extremal_index, draws, rng
+            As for `joint_exceedance`.
+
+        Returns
+        -------
+        xarray.Dataset
+            `level` in the data's units, `point_level` (the weighted mean of the sites' own return
+            levels) and their ratio `reduction_factor`. `level_lower`, `level_upper` and
+            `level_mc_error` are the interval and the Monte Carlo standard error, and likewise for
+            the factor.
+        """
+        question = Question.of(
+            self._fit,
+            sites,
+            alpha=alpha,
+            at=at,
+            steps_per_year=steps_per_year,
+            extremal_index=extremal_index,
+        )
+        return areal_return_level(question, self._fit.bulk, period, weights, draws, rng)
+
+    def simulate(
+        self,
+        n: int,
+        rng: int | np.random.Generator | None = None,
+        *,
+        persistence: float = 0.0,
+        at: float | None = None,
+    ) -> xr.DataArray:
+        """Synthetic fields at the fitted sites, in the data's units (mm a step for rain).
+
+        The margins and the process are held at their estimates. Below its threshold each site has
+        its empirical distribution, dry steps included. A fit to block maxima gives maxima.
+
+        Parameters
+        ----------
+        n : int
+            The number of time steps, or of blocks.
+        rng : int or numpy.random.Generator, optional
+            A seed or a generator. Without one, each call gives new fields.
+        persistence : float, default 0
+            As for ``Process.simulate``. The steps are independent at 0; one less the extremal index
+            gives storms of the observed mean length.
+        at : int, optional
+            As for `return_level`.
+
+        Returns
+        -------
+        xarray.DataArray
+            Over (time, site), without dates and ready to fit.
+        """
+        return simulate(Question.of(self._fit, at=at), self._fit.bulk, n, rng, persistence)
+
+    def compare_lr_test(self, restricted: PairwiseResults) -> LikelihoodRatioTest:
+        """Test a special case of this model by the adjusted composite likelihood ratio.
+
+        The adjustment uses this fit's covariance (a sandwich, if that is "nonrobust"). After two
+        steps, a test of the margins uses the first step's likelihood, and a test of the process
+        needs the same margins in both fits.
+
+        Parameters
+        ----------
+        restricted : PairwiseResults
+            A fit to the same data, thresholds and pairs, with some parameters fixed, pooled or
+            left out of a formula, or with isotropy. Schlather's process is a special case of the
+            extremal-t, and Smith's of Brown–Resnick.
+
+        Returns
+        -------
+        LikelihoodRatioTest
+            It has `statistic`, `pvalue` and `df`, and unpacks in that order. Its `notes` say what
+            the test leaves out, such as a trend in the rate of exceedance.
+
+        Raises
+        ------
+        DataError
+            If the fits are not comparable, not nested or not converged, with the reason.
+
+        References
+        ----------
+        Chandler, R. E. and Bate, S. (2007). Inference for clustered data using the independence
+        loglikelihood. Biometrika 94, 167-183.
+
+        Examples
+        --------
+        >>> import spatext as sx
+        >>> sites = [(x, y) for x in (0, 10, 20) for y in (0, 10, 20)]
+        >>> fields = sx.Smith(200, 300, 150).simulate(sites, 5000, rng=1)
+        >>> full = sx.LedfordTawn(fields, sx.Smith(), margins="frechet").fit()
+        >>> isotropic = sx.LedfordTawn(fields, sx.Smith(isotropic=True), margins="frechet").fit()
+        >>> statistic, pvalue, df = full.compare_lr_test(isotropic)
+        >>> pvalue < 0.01, df
+        (True, 2)
+        """
+        self._fit.require_data()
+        return likelihood_ratio_test(self._fit, fit_with_data(restricted, "restricted"))
+
+    def profile(self, name: str, alpha: float = 0.05) -> Profile:
+        """The adjusted profile likelihood of one parameter, and its confidence interval.
+
+        The profile is scaled to the curvature that the parameter's standard error implies, and
+        keeps its own skew. After two steps, a parameter of the margins is profiled in the first
+        step's likelihood.
+
+        Parameters
+        ----------
+        name : str
+            Any name in `params`.
+        alpha : float, default 0.05
+            Significance level: 0.05 gives a 95% interval.
+
+        Returns
+        -------
+        Profile
+            It has the `interval` in the parameter's units, the curve as a `table`, and ``plot()``.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the data do not limit the parameter on some side.
+
+        Examples
+        --------
+        >>> import spatext as sx
+        >>> sites = [(x, y) for x in (0, 10, 20) for y in (0, 10, 20)]
+        >>> fields = sx.BrownResnick(range=30, smooth=1).simulate(sites, 20_000, rng=1)
+        >>> res = sx.LedfordTawn(fields, sx.BrownResnick(), margins="frechet").fit()
+        >>> low, high = res.profile("range").interval
+        >>> low < 30 < high
+        True
+        """
+        return profile(self._fit, name, alpha)
+
+    def diagnose(self) -> Diagnosis:
+        """Say in words where the fit fails its data, and what to try next.
+
+        It tests the dependence by distance, direction and level, the margins and their trend in
+        time, and the window of the standard errors. A finding needs a misfit that is both beyond
+        chance and large enough to matter, such as 0.05 in χ. No finding is no proof: a short
+        record hides much.
+
+        Returns
+        -------
+        Diagnosis
+            It prints as text, iterates over its findings, and is false without any. Its `checks`
+            are a table of every comparison.
+
+        Examples
+        --------
+        >>> import spatext as sx
+        >>> sites = [(x, 0) for x in range(0, 50, 10)]
+        >>> fields = sx.BrownResnick(range=30, smooth=1).simulate(sites, 10_000, rng=1)
+        >>> res = sx.LedfordTawn(fields, sx.BrownResnick(range=5, smooth=1)).fit()
+        >>> [finding.kind for finding in res.diagnose()]
+        ['distance']
+        """
+        return self._diagnostics.diagnosis
+
+    def plot_diagnostics(self) -> Figure:
+        """Show in six panels whether the model fits.
+
+        They are the extremal coefficient by distance, the margins' QQ plot, χ by level, the number
+        of sites that exceed together, the scores' autocorrelation, and a map of the sites' misfit.
+        Each is also a function in `spatext.plots` that takes `ax`. `diagnose` says it in words.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return panels.plot_diagnostics(self._diagnostics)
+
+    def plot_margins(self) -> Figure:
+        """Map each parameter of the margins that differs between sites, in the data's units.
+
+        One that varies in time is shown at the last step. `spatext.plots.map_margin` maps one.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return maps.plot_margins(self._fit)
+
+    def plot_return_level(self, period: float, *, ax: Axes | None = None, **more: Any) -> Axes:
+        """Map the level that each site exceeds once in `period` years, in the data's units.
+
+        Parameters
+        ----------
+        period : float
+        ax : matplotlib.axes.Axes, optional
+        **more
+            Passed to `return_level`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        if np.ndim(period):
+            raise DataError("A map shows one period. Give a single number of years.")
+        return maps.map_return_level(self.return_level(period, **more), ax)
+
+    def plot_dependence(self, site: Any = None, *, ax: Axes | None = None) -> Axes:
+        """Map the fitted extremal coefficient between one site and the places around it.
+
+        Parameters
+        ----------
+        site : str, optional
+            A site's id; by default the most central site.
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return maps.map_dependence(self._fit, site, ax)
+
+    def report(self, path: PathLike) -> Path:
+        """Write the fit as one self-contained HTML page.
+
+        It has the findings and warnings, the data and their checks, the summary, the plots, the
+        return levels, and the call that reproduces the fit. A failed write leaves the old file.
+
+        Parameters
+        ----------
+        path : path
+            It is replaced if it exists, unless it is one of the data's files.
+
+        Returns
+        -------
+        pathlib.Path
+        """
+        return write_report(self._diagnostics, str(self.summary()), type(self.model), path)
+
+    def save(self, path: PathLike) -> Path:
+        """Write the fit to a NetCDF file, from which ``spatext.load`` gives the same answers.
+
+        The file has no pickle in it, and does not need the data. A write that fails or is
+        interrupted leaves the old file whole.
+
+        Parameters
+        ----------
+        path : str or path-like
+            Such as "fit.nc". It must not be a file that the data were read from.
+
+        Returns
+        -------
+        pathlib.Path
+            The file that was written.
+        """
+        return write_fit(self._fit, path)
+
+    @classmethod
+    def load(cls, path: PathLike) -> PairwiseResults:
+        """Read a fit that `save` wrote, as ``spatext.load`` does.
+
+        Parameters
+        ----------
+        path : str or path-like
+
+        Returns
+        -------
+        PairwiseResults
+        """
+        return load(path)
 
     @cached_property
-    def _facts(self) -> Facts:
-        return describe(self.model)
+    def _diagnostics(self) -> Diagnostics:
+        return Diagnostics(self._fit)
 
-    def _warn(self) -> None:
-        for problem in self._status.problems:
-            warn(problem, DataWarning if problem in self._status.pulls else ConvergenceWarning)
+
+def load(path: PathLike) -> PairwiseResults:
+    """Read a fit that ``res.save`` wrote. Nothing in the file is run, formulas included.
+
+    Parameters
+    ----------
+    path : str or path-like
+
+    Returns
+    -------
+    PairwiseResults
+        With the same summary, estimates, intervals, Wald tests, margins, CLIC, maps and risk
+        answers as the fit that was saved. It holds no data and its `model` is None, so
+        diagnostics, reports, profiles, ratio tests and other covariances raise DataError.
+
+    Raises
+    ------
+    DataError
+        If the file is damaged, is in a newer format, or is not a saved fit.
+    """
+    return PairwiseResults(read_fit(path), None)
+
+
+def fit_of(res: PairwiseResults) -> Fit:
+    return res._fit
+
+
+def diagnostics_of(res: PairwiseResults) -> Diagnostics:
+    """The comparisons with the data, which all of a fit's plots share."""
+    return res._diagnostics
+
+
+def fit_with_data(res: Any, what: str) -> Fit:
+    """The fit behind an argument, which must not be a loaded one."""
+    if not isinstance(res, PairwiseResults):
+        raise DataError(f"{what} is a {type(res).__name__}; give the result of model.fit().")
+    if res._fit.solution is None:
+        raise DataError(f"{what} was loaded from a file, which holds no data. Fit it again.")
+    return res._fit

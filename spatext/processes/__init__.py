@@ -1,9 +1,11 @@
 """Max-stable processes: their pair laws, their parameters and exact simulation."""
 
+from functools import partial
+
+from spatext.core.aliases import moved_name
 from spatext.processes.base import Process
 from spatext.processes.brown_resnick import BrownResnick
 from spatext.processes.extremal_t import ExtremalT
-from spatext.processes.laws.base import Form, Order, PairLaw
 from spatext.processes.schlather import Schlather
 from spatext.processes.search import SearchSpace
 from spatext.processes.smith import Smith
@@ -17,11 +19,10 @@ __all__ = [
     "BUILT_IN",
     "BrownResnick",
     "ExtremalT",
-    "Form",
-    "Order",
-    "PairLaw",
     "Process",
     "Schlather",
     "SearchSpace",
     "Smith",
 ]
+
+__getattr__ = partial(moved_name, __name__)

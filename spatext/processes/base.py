@@ -1,4 +1,4 @@
-"""What all max-stable processes share."""
+"""What all processes share."""
 
 from __future__ import annotations
 
@@ -16,9 +16,12 @@ from spatext.core.derivatives import Number
 from spatext.core.errors import DataError
 from spatext.core.memory import require_memory
 from spatext.core.parameters import Domain, Parameter
-from spatext.processes.laws.base import PairLaw
+from spatext.processes.laws.base import Copula
+from spatext.processes.laws.max_stable import MaxStableLaw
 from spatext.processes.metric import LOG_ZERO, Lags, Metric
+from spatext.processes.simulation.fields import Fields
 from spatext.processes.simulation.functions import ExtremalFunctions
+from spatext.processes.simulation.maxima import MaxStableFields
 from spatext.processes.simulation.series import simulate_series
 from spatext.processes.transforms import Transform
 
@@ -32,19 +35,19 @@ _LOG_FAR = 300.0  # the log of a length, in ranges, that is as good as infinite
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Process(ABC):
-    """A stationary max-stable process with unit Fréchet margins. Processes are immutable.
+    """A stationary process with unit Fréchet margins. Processes are immutable.
 
     A subclass is a frozen dataclass with a field for each parameter. It names its pair `law`,
     lists its `parameters`, and says how it measures a lag, how that length gives the law's
-    links, and what its extremal functions are.
+    links, and how its fields are drawn. It is max-stable if its law is.
 
     Attributes
     ----------
-    law : PairLaw
+    law : Copula
         The law of the values at two sites.
     """
 
-    law: ClassVar[PairLaw]
+    law: ClassVar[Copula]
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -135,7 +138,7 @@ class Process(ABC):
         """
         values = self._filled_values()
         log_lengths = self._metric(values).log_lengths(Lags(self._as_vectors(h)))
-        theta = self.law.extremal_coefficient(self._link(log_lengths, values))
+        theta = self.law.coefficient_at(self._link(log_lengths, values), 0.0)
         return np.where(log_lengths < LOG_ZERO / 2, 1.0, theta)[()]
 
     def reach(self, chi: float = 0.5) -> tuple[float, float]:
@@ -160,11 +163,11 @@ class Process(ABC):
         """
         from scipy.optimize import brentq
 
-        target, values = 2 - _CHI.check(chi), self._filled_values()
+        target, values = _CHI.check(chi), self._filled_values()
 
         def excess(log_length: float) -> float:
             links = self._link(np.array([log_length]), values)
-            return float(self.law.extremal_coefficient(links)[0]) - target
+            return target - float(self.law.chi(links, 0.0)[0])
 
         if excess(-_LOG_FAR) >= 0:
             return 0.0, 0.0
@@ -214,7 +217,7 @@ class Process(ABC):
         """
         has_nugget = bool(self._filled_values().get("nugget"))
         return simulate_series(
-            self._extremal_functions,
+            self._fields,
             coords,
             n,
             rng=rng,
@@ -231,9 +234,13 @@ class Process(ABC):
     def _link(self, log_length: Number, values: Mapping[str, Number]) -> tuple[Number, ...]:
         """The law's links, from the log of the lags' lengths in the process's metric."""
 
-    @abstractmethod
+    def _fields(self, positions: Floats) -> Fields:
+        """The joint law at sites on a plane. A max-stable process gives its storms instead."""
+        return MaxStableFields(self._extremal_functions(positions))
+
     def _extremal_functions(self, positions: Floats) -> ExtremalFunctions:
-        """The law of the extremal functions at sites on a plane."""
+        """The law of a max-stable process's extremal functions, at sites on a plane."""
+        raise NotImplementedError
 
     def _joint_transforms(self, typical_lag: float) -> list[Transform]:
         """Transforms for the free parameters that cannot be searched for one by one."""
@@ -301,3 +308,16 @@ class Process(ABC):
         if (lags < 0).any():
             raise DataError("Distances cannot be negative. Lag vectors need shape (n, 2).")
         return np.stack([lags, np.zeros_like(lags)], axis=-1)
+
+
+def fields_of(process: Process, positions: Floats) -> Fields:
+    """The joint law of a process with every value filled in, at sites on a plane."""
+    return process._fields(positions)
+
+
+def is_isotropic(process: Process) -> bool:
+    return process._is_isotropic
+
+
+def is_max_stable(process: Process) -> bool:
+    return isinstance(process.law, MaxStableLaw)

@@ -10,10 +10,11 @@ import numpy as np
 
 from spatext.core.derivatives import Jet, Number, compose, value_of, with_value
 from spatext.core.errors import DataError
+from spatext.core.notes import either
 from spatext.core.parameters import POSITIVE, Domain, Parameter
 from spatext.processes.base import Process
 from spatext.processes.metric import Metric
-from spatext.processes.transforms import ScalarTransform, Transform
+from spatext.processes.transforms import Bound, ScalarTransform, Transform
 
 RANGE = Parameter(
     "range",
@@ -51,7 +52,8 @@ class RangedProcess(Process):
 
     def __post_init__(self) -> None:
         if not self.anisotropic and (self.angle is not None or self.ratio is not None):
-            raise DataError("angle and ratio describe anisotropy; add anisotropic=True.")
+            remedy = either("anisotropic=True", "--anisotropic")
+            raise DataError(f"angle and ratio describe anisotropy; add {remedy}.")
         super().__post_init__()
 
     @property
@@ -132,14 +134,14 @@ class _EllipseTransform(Transform):
         log_range = math.log(values["range"] / math.sqrt(ratio)) - self._log_unit
         return [log_range, sinh * math.cos(twice), sinh * math.sin(twice)]
 
-    def describe_bounds(self, u: Sequence[float]) -> dict[str, str]:
-        found = super().describe_bounds(u)
+    def bounds(self, u: Sequence[float]) -> list[Bound]:
+        found = {bound.name: bound for bound in super().bounds(u)}
         if found.keys() & {"angle", "ratio"}:
             # Either coordinate at its limit means that the ellipse is as thin as it may get.
-            found["ratio"] = f"ratio is at a limit of the search ({self.values(u)['ratio']:.3g})"
+            found["ratio"] = Bound("ratio", "limit", self.values(u)["ratio"])
         if "angle" in found:
-            found["angle"] = "angle is held in place by the limit on ratio"
-        return found
+            found["angle"] = found["angle"]._replace(end="held")
+        return list(found.values())
 
 
 def _degrees(radians: Number) -> Number:
@@ -154,7 +156,7 @@ def _arctan2(y: Number, x: Number) -> Number:
     if not isinstance(y, Jet) and not isinstance(x, Jet):
         return np.arctan2(a, b)
     squared = a * a + b * b
-    bend = 2 * a * b / squared**2
+    hessian = 2 * a * b / squared**2
     first = {0: b / squared, 1: -a / squared}
-    second = {(0, 0): -bend, (0, 1): (a * a - b * b) / squared**2, (1, 1): bend}
+    second = {(0, 0): -hessian, (0, 1): (a * a - b * b) / squared**2, (1, 1): hessian}
     return compose(Jet(np.arctan2(a, b), first, second, 2), (y, x))

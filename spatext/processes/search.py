@@ -12,7 +12,7 @@ from spatext.core.derivatives import Number, as_jet, variables
 from spatext.processes.base import Process
 from spatext.processes.metric import LOG_ZERO, Lags
 from spatext.processes.starts import bin_pairs, find_starts
-from spatext.processes.transforms import ScalarTransform, Transform
+from spatext.processes.transforms import Bound, ScalarTransform, Transform
 
 #: One number for each free parameter.
 Point: TypeAlias = Sequence[Number] | Floats
@@ -77,8 +77,8 @@ class SearchSpace:
     def jacobian(self, u: Floats) -> Floats:
         """(free parameters, coordinates): the derivatives of `values`."""
         values, n = self.values(variables(list(u), 0)), len(u)
-        slopes = [[as_jet(values[name]).d(k) for k in range(n)] for name in self.names]
-        return np.array(slopes).reshape(n, n)
+        gradients = [[as_jet(values[name]).d(k) for k in range(n)] for name in self.names]
+        return np.array(gradients).reshape(n, n)
 
     def links(self, u: Point) -> tuple[Number, ...]:
         """The pair law's links at every lag, at coordinates that are floats or jets."""
@@ -92,14 +92,20 @@ class SearchSpace:
             u[own] = transform.coordinates(checked._filled_values())
         return np.clip(u, self.lower, self.upper)
 
-    def describe_bounds(self, u: Point) -> dict[str, str]:
-        """A message for each parameter that sits on a bound of its domain or of the search."""
-        found: dict[str, str] = {}
-        for transform, own in self._transforms:
-            found |= transform.describe_bounds([u[k] for k in own])
-        return {name: found[name] for name in self.names if name in found}
+    def bounds(self, u: Point) -> list[Bound]:
+        """The parameters that sit on a bound of their domain or of the search."""
+        found = [
+            bound
+            for transform, own in self._transforms
+            for bound in transform.bounds([u[k] for k in own])
+        ]
+        return sorted(found, key=lambda bound: self.names.index(bound.name))
 
-    def starts(self, theta: Floats, weights: Floats) -> list[Floats]:
+    def ran_off(self, u: Point) -> bool:
+        """Whether a parameter has stopped at a limit of the search rather than of its domain."""
+        return any(bound.end not in ("lower", "upper") for bound in self.bounds(u))
+
+    def starts(self, theta: Floats, weights: Floats, tail: float = 0.02) -> list[Floats]:
         """Coordinates to start from: a least-squares fit, then up to two unlike it.
 
         Parameters
@@ -108,6 +114,8 @@ class SearchSpace:
             The pairs' empirical extremal coefficients, which may be noisy or missing.
         weights : ndarray, shape (n,)
             How much each counts; zero or more.
+        tail : float
+            The chance of exceeding the level at which they were found.
         """
         if not self.names:
             return [np.empty(0)]
@@ -119,7 +127,7 @@ class SearchSpace:
             inner, values = self._measure(list(points.T[:, :, None]), bins.lags)
             log_lengths = np.empty((len(points), len(bins.theta) + 2))
             log_lengths[:, :-2], log_lengths[:, -2:] = inner, ends
-            return self.process.law.extremal_coefficient(self.process._link(log_lengths, values))
+            return self.process.law.coefficient_at(self.process._link(log_lengths, values), tail)
 
         return find_starts(coefficients, bins, self._guesses(), self.lower, self.upper)
 

@@ -12,6 +12,7 @@ import numpy as np
 from spatext.core.arrays import Floats
 from spatext.core.derivatives import Number
 from spatext.core.errors import DataError
+from spatext.core.notes import either
 from spatext.core.parameters import POSITIVE, Parameter
 from spatext.processes.base import Process
 from spatext.processes.brown_resnick import BrownResnick
@@ -60,7 +61,7 @@ class Smith(Process):
         if self.isotropic and (self.sigma22 is not None or self.sigma12 is not None):
             raise DataError(
                 "An isotropic Smith process has the one parameter sigma11; "
-                "leave out sigma22 and sigma12, or isotropic=True."
+                f"leave out sigma22 and sigma12, or {either('isotropic=True', '--isotropic')}."
             )
         super().__post_init__()
         s11, s22, s12 = self.sigma11, self.sigma22, self.sigma12

@@ -15,7 +15,7 @@ _RINGS, _SECTORS = 10, 6
 _STEPS = 5
 _STEP_SHARES = np.array([1.0, 0.4, 0.1])
 _DIFFERENCE = 1e-5
-#: The pull toward the best guess, which settles what the coefficients leave open.
+#: The shrinkage toward the best guess, which settles what the coefficients leave open.
 _RIDGE = 2e-6
 #: The least share of its whole span that θ keeps from either end, at some lag.
 _CLEARANCE = 0.03
@@ -114,6 +114,7 @@ def _refine(
     least: Floats,
     most: Floats,
 ) -> Floats:
+    """Not SciPy's `least_squares`, whose overhead makes a small fit up to a quarter slower."""
     size = len(anchor)
     stencil = np.vstack([np.zeros(size), _DIFFERENCE * np.eye(size)])
     best, lowest, trials = anchor, np.inf, anchor[None]
@@ -126,11 +127,13 @@ def _refine(
         if not losses[chosen] < lowest:
             break
         best, lowest, here = trials[chosen], losses[chosen], theta[chosen, :, :-2]
-        slopes = (here[1:] - here[0]) / _DIFFERENCE
-        descent = slopes @ (bins.weights * (bins.theta - here[0])) - _RIDGE * (best - anchor)
+        gradients = (here[1:] - here[0]) / _DIFFERENCE
+        descent = gradients @ (bins.weights * (bins.theta - here[0])) - _RIDGE * (best - anchor)
         held = ((best <= least) & (descent < 0)) | ((best >= most) & (descent > 0))
-        slopes[held], descent[held] = 0.0, 0.0
-        step = np.linalg.solve((slopes * bins.weights) @ slopes.T + _RIDGE * np.eye(size), descent)
+        gradients[held], descent[held] = 0.0, 0.0
+        step = np.linalg.solve(
+            (gradients * bins.weights) @ gradients.T + _RIDGE * np.eye(size), descent
+        )
         longest = np.abs(step).max()
         if longest < 0.01:
             break

@@ -5,12 +5,21 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from spatext.core.derivatives import Number, value_of, with_value
 from spatext.core.parameters import Parameter
 from spatext.processes.metric import Metric
+
+
+class Bound(NamedTuple):
+    """A parameter at the "lower" or "upper" `end` of its domain, or at a limit of the search."""
+
+    name: str
+    end: Literal["lower", "upper", "lower_limit", "upper_limit", "limit", "held"]
+    value: float
 
 
 class Transform(ABC):
@@ -34,14 +43,14 @@ class Transform(ABC):
         """The process's metric, where it is smooth in `u` although the parameters are not."""
         return None
 
-    def describe_bounds(self, u: Sequence[float]) -> dict[str, str]:
-        """A message for each parameter whose coordinate is at an end of its interval."""
+    def bounds(self, u: Sequence[float]) -> list[Bound]:
+        """The parameters whose coordinates are at an end of their intervals."""
         values = self.values(u)
-        return {
-            name: f"{name} is at a limit of the search ({values[name]:.3g})"
+        return [
+            Bound(name, "limit", values[name])
             for name, x, lower, upper in zip(self.names, u, self.lower, self.upper, strict=True)
             if not lower < x < upper
-        }
+        ]
 
 
 class ScalarTransform(Transform):
@@ -68,11 +77,10 @@ class ScalarTransform(Transform):
     def coordinates(self, values: Mapping[str, float]) -> list[float]:
         return [self._forward(values[self.names[0]] / self._unit)]
 
-    def describe_bounds(self, u: Sequence[float]) -> dict[str, str]:
+    def bounds(self, u: Sequence[float]) -> list[Bound]:
         if self.lower[0] < u[0] < self.upper[0]:
-            return {}
+            return []
         name, at_upper = self.names[0], bool(u[0] >= self.upper[0])
-        side, end = "upper" if at_upper else "lower", self._ends[at_upper]
-        if end in (self._domain.lower, self._domain.upper):
-            return {name: f"{name} is at its {side} bound, {end:g}"}
-        return {name: f"{name} is at the {side} limit of the search ({end * self._unit:.3g})"}
+        if (end := self._ends[at_upper]) in (self._domain.lower, self._domain.upper):
+            return [Bound(name, "upper" if at_upper else "lower", end)]
+        return [Bound(name, "upper_limit" if at_upper else "lower_limit", end * self._unit)]

@@ -1,5 +1,1 @@
-"""A fit as one self-contained HTML page."""
-
-from spatext.report.page import write_report
-
-__all__ = ["write_report"]
+"""A fit's figures, and the fit as one self-contained HTML page."""

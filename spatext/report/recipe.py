@@ -8,14 +8,13 @@ import inspect
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-import spatext
-
-if TYPE_CHECKING:
-    from spatext.models import PairwiseResults
+from spatext.core import __version__
+from spatext.fitting.fit import Fit
+from spatext.readers.dataset import calls_of
 
 _LONGEST_LIST, _WIDTH = 300, 88
 
@@ -24,31 +23,31 @@ class _TooLongError(Exception):
     """A value that cannot be written out as code."""
 
 
-def recipe(res: PairwiseResults) -> str:
+def recipe(fit: Fit, model: Any) -> str:
     """A script. What it cannot spell out, such as data made in memory, a comment asks for."""
-    model, missing = res.model, dict[str, str]()
+    problem, missing = fit.problem, dict[str, str]()
     steps = []
-    for name, args, kwargs in model.dataset._calls:
+    for name, args, kwargs in calls_of(problem.dataset):
         owner = "sx" if name == "open_data" else "data"
         steps.append(_call(f"data = {owner}.{name}", _arguments(args, kwargs, missing)))
     if not steps:
-        n_steps, n_sites = model.dataset.array.shape
+        n_steps, n_sites = problem.dataset.array.shape
         missing["data"] = f"the {n_steps:,} steps at {n_sites:,} sites that were fitted"
 
-    options = _changed(type(model), model._options)
-    own_threshold = model.dataset.array.coords.get("threshold")
+    options = _changed(model, problem.choices.keywords)
+    own_threshold = problem.dataset.array.coords.get("threshold")
     if own_threshold is not None and np.array_equal(options.get("threshold", ()), own_threshold):
         options["threshold"] = _Code('data.array["threshold"]')
-    arguments = _arguments([_Code("data"), model.process], options, missing)
-    steps.append(_call(f"model = sx.{type(model).__name__}", arguments))
+    arguments = _arguments([_Code("data"), problem.process], options, missing)
+    steps.append(_call(f"model = sx.{model.__name__}", arguments))
 
-    settings: dict[str, Any] = {"method": res.mle_settings["optimizer"], "cov_type": res.cov_type}
-    if res.cov_kwds and res.cov_type != "iid":
+    settings: dict[str, Any] = {"method": fit.method, "cov_type": fit.cov_type}
+    if fit.cov_kwds and fit.cov_type != "iid":
         # The count of failed refits is an outcome, which `fit` would refuse as a setting.
-        settings["cov_kwds"] = {name: x for name, x in res.cov_kwds.items() if name != "failed"}
+        settings["cov_kwds"] = {name: x for name, x in fit.cov_kwds.items() if name != "failed"}
     steps.append(_call("res = model.fit", _arguments([], _changed(model.fit, settings), missing)))
     asked = [f"# Supply `{name}`: {what}." for name, what in missing.items()]
-    return "\n".join([f"import spatext as sx  # version {spatext.__version__}", "", *asked, *steps])
+    return "\n".join([f"import spatext as sx  # version {__version__}", "", *asked, *steps])
 
 
 class _Code(str):
@@ -110,7 +109,7 @@ def _literal(value: Any) -> str:
         return f"slice({', '.join(map(_literal, (value.start, value.stop, value.step)))})"
     if isinstance(value, dict):
         return f"{{{', '.join(f'{_literal(k)}: {_literal(v)}' for k, v in value.items())}}}"
-    if dataclasses.is_dataclass(value) and type(value).__name__ in spatext.__all__:
+    if dataclasses.is_dataclass(value) and type(value).__module__.startswith("spatext."):
         given = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         changed = _changed(type(value), given)
         arguments = (f"{name}={_literal(each)}" for name, each in changed.items())

@@ -16,10 +16,11 @@ from scipy import optimize
 
 from spatext.core.arrays import Floats
 from spatext.core.errors import DataError
-from spatext.margins.bulk import Body, WholeMargins
-from spatext.margins.curves import Curves, index_slopes
+from spatext.core.notes import about_answers
+from spatext.data.site_values import by_site
+from spatext.margins.bulk import Bulk, WholeMargins
+from spatext.margins.curves import Curves, index_gradients
 from spatext.processes import Process
-from spatext.risk.amounts import by_site
 from spatext.risk.intervals import Gradient, bound_notes, skewed
 from spatext.risk.levels import spans
 from spatext.risk.question import Question
@@ -28,34 +29,23 @@ from spatext.risk.storms import BATCHES, Storms, batch_error, precision_notes
 _SPACING = 0.7
 #: Storms this many times larger than a site's own level needs are too rare to matter.
 _LARGEST = 1000.0
-_BODY = (
-    "Below its threshold each site has its empirical distribution, taken as known, and the "
-    "dependence that was fitted to the extremes is assumed there too."
-)
-_MEANINGS = {
-    "steps": _BODY,
-    "storms": f"The data are declustered, so this is the mean of a storm's peaks. {_BODY}",
-    "blocks": "This is a fit to block maxima, so the answer is per block: the level of the mean of "
-    "the sites' maxima, which need not fall on the same day. It is an upper bound for the level "
-    "of the area's mean, and its reduction factor for the usual one.",
-}
 
 
 def areal_return_level(
-    question: Question, body: Body | None, period: Any, weights: Any, draws: Any, rng: Any
+    question: Question, bulk: Bulk | None, period: Any, weights: Any, draws: Any, rng: Any
 ) -> xr.Dataset:
     question, shares = _weighted(question, weights)
     state, curves, periods = question.state, question.curves, question.periods(period)
     per_step = question.storms(periods)
     storms = Storms(state.geometry.take(question.sites), shares, draws, rng)
-    area = _Area(question, WholeMargins(body, state.rate, question.sites), storms, per_step[:, 0])
+    area = _Area(question, WholeMargins(bulk, state.rate, question.sites), storms, per_step[:, 0])
     solutions = area.solve(state.process)
     levels, at_sites = np.array([s.level for s in solutions]), curves.levels(per_step)
     point = at_sites @ shares
     divisor = np.where(point > 0, point, np.nan)
     factor = levels / divisor
 
-    def slopes_of(changed: Curves) -> Floats:
+    def gradients_of(changed: Curves) -> Floats:
         """Site by site, what moves the levels and then the factors, to first order."""
         areal = np.array([area.contributions(changed, solution) for solution in solutions])
         own = shares * changed.levels(per_step)
@@ -66,8 +56,8 @@ def areal_return_level(
         return np.concatenate([moved, np.nan_to_num(moved / divisor)])
 
     gradient, numbers = Gradient(question, 2 * len(levels)), np.arange(2 * len(levels))[:, None]
-    gradient.add_margins(question.slopes(slopes_of), numbers)
-    gradient.add_indices(index_slopes(slopes_of, curves), numbers)
+    gradient.add_margins(question.gradients(gradients_of), numbers)
+    gradient.add_indices(index_gradients(gradients_of, curves), numbers)
     gradient.add_process(answers_of, 1.0)
     errors = np.array([solution.error for solution in solutions])
     level_width, factor_width = np.split(gradient.half_widths(np.r_[errors, errors / divisor]), 2)
@@ -84,7 +74,7 @@ def areal_return_level(
             variables[name + suffix] = xr.Variable(
                 periods.dims, value.reshape(periods.shape), units
             )
-    notes = [_MEANINGS[state.observations], *bound_notes(state)]
+    notes = [about_answers.meaning_of_mean(state.observations), *bound_notes(state)]
     notes += precision_notes(errors / span, "the level", storms.draws)
     attrs = question.attrs(*notes, together=True)
     return xr.Dataset(variables, question.coords | {"period": periods}, attrs)
@@ -144,14 +134,14 @@ class _Area:
         means = np.array([means_at(row) for row in sizes])
         solutions = []
         for chance in self._chances:
-            ladder = _Ladder(sizes, means)
+            grid = _SizeGrid(sizes, means)
             for _ in range(2):
-                finer = ladder.crossings(ladder.level(chance))[0]
-                ladder = ladder.with_rung(finer, means_at(finer))
-            level = ladder.level(chance)
-            crossings = ladder.crossings(level)[0]
-            # Wide rungs give a slope that no kink or flat stretch can upset.
-            density = np.exp(-crossings) * _Ladder(sizes, means).crossings(level)[1]
+                finer = grid.crossings(grid.level(chance))[0]
+                grid = grid.with_sizes(finer, means_at(finer))
+            level = grid.level(chance)
+            crossings = grid.crossings(level)[0]
+            # Wide steps give a gradient that no kink or flat stretch can upset.
+            density = np.exp(-crossings) * _SizeGrid(sizes, means).crossings(level)[1]
             each = np.exp(-crossings).reshape(BATCHES, -1).mean(axis=1)
             error, weights = float(batch_error(each) / density.mean()), density / density.sum()
             solutions.append(_Solution(level, error, fields_at(crossings), weights))
@@ -169,15 +159,15 @@ class _Area:
 
 
 @dataclass(frozen=True)
-class _Ladder:
-    """Each draw's mean at rising log sizes of its storm: (rungs, draws)."""
+class _SizeGrid:
+    """Each draw's mean at rising log sizes of its storm: (sizes, draws)."""
 
     sizes: Floats
     means: Floats
 
-    def with_rung(self, sizes: Floats, means: Floats) -> _Ladder:
+    def with_sizes(self, sizes: Floats, means: Floats) -> _SizeGrid:
         both = np.vstack([self.sizes, sizes]), np.vstack([self.means, means])
-        return _Ladder(*(np.sort(each, axis=0) for each in both))
+        return _SizeGrid(*(np.sort(each, axis=0) for each in both))
 
     def crossings(self, level: float) -> tuple[Floats, Floats]:
         """The log size at which each mean reaches the level, and its derivative in the level."""

@@ -46,18 +46,18 @@ class Tally(NamedTuple):
     #: The chance in each batch of draws. An exact one is a single batch.
     batches: Floats
     #: (regimes, sites): the derivatives of their mean in the log intensities.
-    slopes: Floats
+    gradients: Floats
     #: The regimes' mean ``-log(1 - chance)``, over that of the mean chance; 1 if they are alike.
     unevenness: float
 
     @classmethod
-    def of(cls, weights: Floats, chances: Floats, slopes: Floats) -> Tally:
+    def of(cls, weights: Floats, chances: Floats, gradients: Floats) -> Tally:
         """From the (batches, regimes) chances, and the weights that make each row a mean."""
         parts, shares = weights * chances, weights.mean(axis=0)
         drawn, batches = shares > 0, parts.sum(axis=1)
         each = np.r_[batches.mean(), parts.mean(axis=0)[drawn] / shares[drawn]]
         logs = np.log1p(-np.minimum(each, _SURE))
-        return cls(batches, slopes, shares[drawn] @ logs[1:] / logs[0] if logs[0] else 1.0)
+        return cls(batches, gradients, shares[drawn] @ logs[1:] / logs[0] if logs[0] else 1.0)
 
 
 class ExactCounter:
@@ -73,30 +73,21 @@ class ExactCounter:
             - self._chances(process, event, self._intensities / step)
             for step in steps
         ]
-        slopes = self._shares[:, None] * np.transpose(rises) / (2 * _NUDGE)
+        gradients = self._shares[:, None] * np.transpose(rises) / (2 * _NUDGE)
         chances = self._chances(process, event, self._intensities)
-        return Tally.of(self._shares[None], chances[None], slopes)
+        return Tally.of(self._shares[None], chances[None], gradients)
 
     def _chances(self, process: Process, event: Event, intensities: Floats) -> Floats:
         single: Floats = -np.expm1(-intensities.T)
         if len(single) == 1 or event == Event(n_counted=1, at_least=1):
             return np.asarray(single[0])
-        shared = self._shared(process, intensities)
-        both = single.prod(axis=0) + np.exp(shared - intensities.sum(axis=1)) * -np.expm1(-shared)
+        both = process.law.both_exceed(
+            intensities[:, 0], intensities[:, 1], process.link(self._lags)
+        )
         if event.required is None:
             return np.asarray(both if event.at_least == 2 else single.sum(axis=0) - both)
         alone_will_do = event.at_least == 1 and event.required < event.n_counted
         return np.asarray(single[event.required] if alone_will_do else both)
-
-    def _shared(self, process: Process, intensities: Floats) -> Floats:
-        """The intensity of the storms that exceed at both sites."""
-        links, shared = process.link(self._lags), intensities.min(axis=1)
-        if process.law.extremal_coefficient(links)[0] > 1 + 1e-12 and shared.any():
-            live = intensities[shared > 0]
-            x = np.log(live) - np.log(live[:, ::-1])
-            tails = -np.expm1(process.law.log_cdf(x.ravel(), links))
-            shared[shared > 0] = (live * np.reshape(tails, live.shape)).sum(axis=1)
-        return np.asarray(shared)
 
 
 class SimulatedCounter:
@@ -119,18 +110,18 @@ class SimulatedCounter:
         if process is not self._drawn[0]:
             self._drawn = process, self._storms.shapes(process)
         weights = np.array(list(self._weights(event)))
-        chances, slopes = np.zeros_like(weights), np.zeros_like(self._intensities)
+        chances, gradients = np.zeros_like(weights), np.zeros_like(self._intensities)
         for batch, regime in np.argwhere(weights).tolist():
             intensities = self._intensities[regime]
             peaks = (self._first[batch] * intensities).max(axis=1)
             # Where few storms meet, a flatter choice also finds those at sites with high levels.
             proposal = peaks ** (0.5 if peaks.mean() < 1 else 1.0)
             rng = np.random.default_rng([self._storms.seed, batch])
-            chances[batch, regime], slope = _batch(
+            chances[batch, regime], gradient = _batch(
                 self._drawn[1][batch] * intensities, proposal / proposal.sum(), event, rng
             )
-            slopes[regime] += weights[batch, regime] * slope / BATCHES
-        return Tally.of(weights, chances, slopes)
+            gradients[regime] += weights[batch, regime] * gradient / BATCHES
+        return Tally.of(weights, chances, gradients)
 
     def _weights(self, event: Event) -> Iterator[Floats]:
         """Each batch's weights of the regimes. Of many it draws a few, by what they may bring."""
@@ -153,23 +144,23 @@ def _batch(
     peaks = heights.max(axis=1)
     mean_storms, last = peaks.mean(), _LastStorm(heights, event)
     covered, weights = np.zeros((n, n_sites), dtype=bool), np.full(n, 1 / n)
-    chance, slopes, ladder = 0.0, np.zeros(n_sites), np.cumsum(proposal)[:-1]
+    chance, gradients, cumulative = 0.0, np.zeros(n_sites), np.cumsum(proposal)[:-1]
     for earlier in itertools.count():
         poisson = np.exp(earlier * np.log(mean_storms) - mean_storms - special.gammaln(earlier + 1))
         if poisson > 1e-12 * chance:
             done, needed, pivot = last.completes(covered)
             chance += poisson / (earlier + 1) * (weights @ np.where(done, peaks, needed))
             # A level matters where a storm just reaches it, and that decides the event.
-            slopes += poisson * np.bincount(pivot, weights * needed * ~done, n_sites)
+            gradients += poisson * np.bincount(pivot, weights * needed * ~done, n_sites)
             if done.all():
-                return chance + special.pdtrc(earlier + 1, mean_storms), slopes
+                return chance + special.pdtrc(earlier + 1, mean_storms), gradients
         if special.pdtrc(earlier + 1, mean_storms) <= _NEGLIGIBLE * chance:
             break
-        chosen = np.searchsorted(ladder, rng.random(n), side="right")
+        chosen = np.searchsorted(cumulative, rng.random(n), side="right")
         covered |= heights[chosen] > (peaks[chosen] * rng.random(n))[:, None]
         weights = weights * peaks[chosen] / proposal[chosen]
         weights /= weights.sum()
-    return chance, slopes
+    return chance, gradients
 
 
 class _LastStorm:

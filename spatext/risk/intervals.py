@@ -9,6 +9,7 @@ from scipy import sparse, special
 
 from spatext.core.arrays import Floats, Ints, column_batches
 from spatext.core.errors import DataError
+from spatext.core.notes import Note, about_answers
 from spatext.fitting.risk_state import RiskState
 from spatext.processes import Process
 from spatext.risk.question import Question
@@ -28,16 +29,16 @@ class Gradient:
         self._estimates = sparse.csc_array((size, n_answers))
         self._indices = sparse.csc_array((len(state.tails.index), n_answers))
 
-    def add_margins(self, slopes: Iterable[tuple[Ints, Floats]], answers: Ints) -> None:
+    def add_margins(self, gradients: Iterable[tuple[Ints, Floats]], answers: Ints) -> None:
         """Add (..., sites) derivatives, each to the answer whose number broadcasts to it."""
-        for positions, slope in slopes:
-            self._estimates += _entries(slope, positions, answers, self._estimates.shape)
+        for positions, gradient in gradients:
+            self._estimates += _entries(gradient, positions, answers, self._estimates.shape)
 
-    def add_indices(self, slopes: Floats, answers: Ints) -> None:
-        self._indices += _entries(slopes, self._question.sites, answers, self._indices.shape)
+    def add_indices(self, gradients: Floats, answers: Ints) -> None:
+        self._indices += _entries(gradients, self._question.sites, answers, self._indices.shape)
 
-    def add_process(self, answer: Callable[[Process], Floats], reach: float) -> None:
-        """Add central differences of all the answers, `reach` standard errors to either side.
+    def add_process(self, answer: Callable[[Process], Floats], distance: float) -> None:
+        """Add central differences of all the answers, `distance` standard errors to either side.
 
         The steps follow the principal axes of the covariance, since correlated parameters could
         not be moved that far one at a time.
@@ -53,11 +54,11 @@ class Gradient:
         along = []
         for move in moves:
             (ahead, up), (behind, down) = (
-                _moved(state.process, names, sign * reach * move) for sign in (1, -1)
+                _moved(state.process, names, sign * distance * move) for sign in (1, -1)
             )
-            along.append((answer(up) - answer(down)) / (reach * (ahead + behind)))
-        slopes = np.linalg.solve(moves, np.array(along))
-        self.add_margins([(positions[:, None], slopes)], self._answers)
+            along.append((answer(up) - answer(down)) / (distance * (ahead + behind)))
+        gradients = np.linalg.solve(moves, np.array(along))
+        self.add_margins([(positions[:, None], gradients)], self._answers)
 
     def half_widths(self, simulation_errors: Floats | float = 0.0) -> Floats:
         """Each answer's; NaN where it rests on a margin that has no standard error."""
@@ -91,9 +92,9 @@ def skewed(value: Floats, half_width: Floats, span: Floats) -> tuple[Floats, Flo
     return value + span * np.expm1(-ratio), value + span * np.expm1(ratio)
 
 
-def bound_notes(state: RiskState) -> list[str]:
+def bound_notes(state: RiskState) -> list[Note]:
     held = [name for name in state.free if name not in _movable(state)[0]]
-    return [f"The interval takes {', '.join(held)} as fixed, being on a bound."] if held else []
+    return [about_answers.taken_as_fixed(held)] if held else []
 
 
 def _movable(state: RiskState) -> tuple[list[str], Ints]:

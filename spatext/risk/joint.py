@@ -17,10 +17,11 @@ from scipy import special
 from spatext.core.arguments import check_count
 from spatext.core.arrays import Bools, Floats
 from spatext.core.errors import DataError
+from spatext.core.notes import about_answers
 from spatext.core.text import listing
-from spatext.margins.curves import Curves, index_slopes
+from spatext.data.site_values import by_site
+from spatext.margins.curves import Curves, index_gradients
 from spatext.processes import Process
-from spatext.risk.amounts import by_site
 from spatext.risk.counting import Event, ExactCounter, SimulatedCounter, Tally
 from spatext.risk.intervals import Gradient, bound_notes
 from spatext.risk.question import Question, find_sites
@@ -28,12 +29,6 @@ from spatext.risk.storms import Storms, batch_error, precision_notes
 
 _MOST_INTENSE = 30.0
 _SURE = 1 - 1e-12
-_MEANINGS = {
-    "steps": "Sites exceed together when they do so in one storm, which counts once.",
-    "storms": "Sites exceed together when they do so in one declustered storm.",
-    "blocks": "This is a fit to block maxima, so the answer is per block: sites exceed together "
-    "when their maxima do so in one block, which need not be on the same day.",
-}
 
 
 def joint_exceedance(
@@ -47,10 +42,7 @@ def joint_exceedance(
         levels = by_site(level, question.ids, "level")
         reached = _reachable(question, levels, events[-1])
         if not reached.all():
-            notes.append(
-                f"The fitted margin ends below the level at {listing(question.ids[~reached])}. "
-                "The answer and its interval take it as never exceeded there, and may be too low."
-            )
+            notes.append(about_answers.level_beyond_margin(question.ids[~reached]))
             question = replace(question, sites=question.sites[reached])
             events = [_among(event, reached) for event in events]
     state, n_sites = question.state, len(question.sites)
@@ -71,7 +63,7 @@ def joint_exceedance(
         ]
         answer = xr.concat(each, "period") if periods.ndim else each[0]
         answer = answer.assign_coords(period=periods)
-    notes += [_MEANINGS[state.observations], *bound_notes(state)]
+    notes += [about_answers.meaning_of_together(state.observations), *bound_notes(state)]
     if storms:
         relative = (answer["rate_mc_error"] / answer["rate"]).values
         notes += precision_notes(relative, "the rate", storms.draws)
@@ -165,7 +157,7 @@ def _answer(
 
     tallies = count(state.process)
     batches = by_batch(tallies)
-    slopes = np.array([tally.slopes for tally in tallies]) / divisors[:, None, None]
+    gradients = np.array([tally.gradients for tally in tallies]) / divisors[:, None, None]
     chance = np.minimum(batches.mean(axis=0), 1.0)
     if not (chance > 1e-300).all():
         if not events[-1].deciding(intensities).any():
@@ -179,31 +171,31 @@ def _answer(
         )
     if required is not None:
         own = intensities[:, required]
-        slopes[1, :, required] -= chance[1] * shares * own * np.exp(-own) / divisors[1]
+        gradients[1, :, required] -= chance[1] * shares * own * np.exp(-own) / divisors[1]
         if events[1].at_least == 1 and required < events[1].n_counted:
-            batches[:, 1], chance[1], slopes[1] = 1.0, 1.0, 0.0
+            batches[:, 1], chance[1], gradients[1] = 1.0, 1.0, 0.0
     spread = chance * np.maximum(1 - chance, 1 - _SURE)
-    slopes /= spread[:, None, None]
+    gradients /= spread[:, None, None]
 
     gradient, numbers = Gradient(question, len(events)), np.arange(len(events))[:, None]
     gradient.add_process(
         lambda process: log_odds(by_batch(count(process))), 1.0 if storms else 1e-3
     )
     # Longer slots are fewer, which the rate feels and the conditional chance does not.
-    fewer = (numbers == 0) - slopes.sum(axis=(1, 2))[:, None]
+    fewer = (numbers == 0) - gradients.sum(axis=(1, 2))[:, None]
     gradient.add_indices(fewer * index / index.sum(), numbers)
     if by_margins:
 
         def moves(curves: Curves) -> Floats:
             """Site by site, what moves the log odds, to first order."""
             ratios = storms_by_regime(curves) / np.where(by_regime > 0, by_regime, np.inf)
-            return np.asarray((slopes * ratios).sum(axis=1))
+            return np.asarray((gradients * ratios).sum(axis=1))
 
-        gradient.add_margins(question.slopes(moves), numbers)
-        gradient.add_indices(index_slopes(moves, question.curves), numbers)
+        gradient.add_margins(question.gradients(moves), numbers)
+        gradient.add_indices(index_gradients(moves, question.curves), numbers)
     errors = batch_error(batches) if storms else np.zeros(len(events))
-    reach = np.outer(gradient.half_widths(errors / spread), [-1, 1])
-    ends = special.expit(log_odds(batches)[:, None] + reach)
+    widths = np.outer(gradient.half_widths(errors / spread), [-1, 1])
+    ends = special.expit(log_odds(batches)[:, None] + widths)
     chances = np.column_stack(
         [chance, np.minimum(ends[:, 0], chance), np.maximum(ends[:, 1], chance)]
     )

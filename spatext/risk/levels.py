@@ -1,4 +1,4 @@
-"""Each site's own return levels."""
+"""Values in the data's units: each site's own return levels, and synthetic fields."""
 
 from __future__ import annotations
 
@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spatext.core.arrays import Floats
-from spatext.core.text import listing
-from spatext.margins.curves import Curves, index_slopes
+from spatext.core.arguments import generator
+from spatext.core.arrays import Floats, column_batches
+from spatext.core.notes import about_answers, warn
+from spatext.margins.bulk import Bulk, WholeMargins
+from spatext.margins.curves import Curves, index_gradients
 from spatext.risk.intervals import Gradient, skewed
 from spatext.risk.question import Question
 
@@ -25,15 +27,15 @@ def return_level(question: Question, period: Any) -> xr.DataArray:
     # Numbered site by site, so that a batch of answers shares few estimates.
     numbers = np.arange(levels.size).reshape(levels.shape[::-1]).T
     gradient = Gradient(question, levels.size)
-    gradient.add_margins(question.slopes(answer), numbers)
-    gradient.add_indices(index_slopes(answer, curves), numbers)
+    gradient.add_margins(question.gradients(answer), numbers)
+    gradient.add_indices(index_gradients(answer, curves), numbers)
     lower, upper = skewed(levels, gradient.half_widths()[numbers], spans(curves, levels))
 
     notes = []
     if (unknown := np.isnan(lower).any(axis=0)).any():
-        notes.append(f"No interval at {listing(question.ids[unknown])}: the shape is on a bound.")
+        notes.append(about_answers.no_interval(question.ids[unknown]))
     if question.state.left_out:
-        notes.append(f"Left out of the fit: {listing(question.state.left_out)}.")
+        notes.append(about_answers.not_fitted(question.state.left_out))
     dims, shape = (*periods.dims, "site"), (*periods.shape, -1)
     coords = question.coords | {
         "period": periods,
@@ -50,3 +52,25 @@ def spans(curves: Curves, levels: Floats) -> Floats:
     The shape's part of the error grows as the height above `loc` to the power of about 4/3.
     """
     return 0.75 * np.maximum(levels - curves.typical("loc"), 0) + 0.25 * curves.typical("scale")
+
+
+def simulate(
+    question: Question, bulk: Bulk | None, n: int, rng: Any, persistence: float
+) -> xr.DataArray:
+    state, curves, rng = question.state, question.curves, generator(rng)
+    geometry = state.geometry
+    values = state.process.simulate(
+        geometry.positions, n, rng=rng, persistence=persistence, geographic=geometry.geographic
+    ).values
+    margins = WholeMargins(bulk, state.rate, question.sites)
+    for rows in column_batches(np.arange(n), len(geometry)):
+        regimes = rng.choice(len(curves.shares), len(rows), p=curves.shares)
+        values[rows] = margins.values(curves, np.log(values[rows]), regimes)
+    what = {"steps": "values", "storms": "declustered values", "blocks": "block maxima"}
+    attrs: dict[str, Any] = state.attrs | {"long_name": f"simulated {what[state.observations]}"}
+    attrs |= {} if question.at is None else {"at": question.at}
+    cautions = question.cautions(together=True, yearly=False)
+    warn(*cautions)
+    attrs |= {"notes": "\n".join(map(str, cautions))} if cautions else {}
+    coords = question.coords | {"time": np.arange(n)}
+    return xr.DataArray(values, coords, ("time", "site"), state.variable, attrs)

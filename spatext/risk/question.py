@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,18 @@ import xarray as xr
 
 from spatext.core.arrays import Floats, Ints
 from spatext.core.errors import DataError
-from spatext.core.notes import warn
+from spatext.core.notes import Note, about_answers, option, warn
 from spatext.core.parameters import ALPHA, POSITIVE, Parameter
 from spatext.core.text import listing
-from spatext.data.extremal_index import WET_SEASON
-from spatext.fitting.risk_state import CAUTION, SHORT_BLOCKS, UNLIKE_RATES, RiskState
+from spatext.data.site_values import by_site, finite_numbers
+from spatext.fitting.fit import Fit
+from spatext.fitting.risk_state import (
+    SHORT_BLOCKS,
+    Calendar,
+    RiskState,
+    whole_years,
+)
 from spatext.margins.curves import Curves
-from spatext.risk.amounts import by_site, numbers
-from spatext.risk.years import choose_year
 
 _STEPS_PER_YEAR = Parameter("steps_per_year", POSITIVE)
 _LONGEST_PERIOD = 1e9
@@ -40,14 +45,23 @@ class Question:
     alpha: float
 
     @classmethod
-    def check(
+    def of(
         cls,
-        state: RiskState,
-        sites: Ints,
-        at: float | None,
-        steps_per_year: float | None,
-        alpha: float,
+        fit: Fit,
+        sites: Any = None,
+        *,
+        alpha: float = 0.05,
+        at: float | None = None,
+        steps_per_year: float | None = None,
+        extremal_index: Any = None,
     ) -> Question:
+        if fit.risk is None:
+            raise DataError(
+                "The fit has not converged, so it gives no return levels or risks. The notes of "
+                "res.summary() say why, and what to try."
+            )
+        state = _with_index(fit.risk, extremal_index)
+        places = find_sites(state, sites)
         if steps_per_year is not None:
             steps_per_year = _STEPS_PER_YEAR.check(steps_per_year)
             if (known := state.calendar.steps_per_year) is not None:
@@ -57,8 +71,8 @@ class Question:
                 )
             if state.observations == "storms":
                 steps_per_year /= state.calendar.span
-        year = choose_year(state.calendar, at)
-        return cls(state, sites, *year, steps_per_year, ALPHA.check(alpha))
+        year = _choose_year(state.calendar, at)
+        return cls(state, places, *year, steps_per_year, ALPHA.check(alpha))
 
     @property
     def ids(self) -> Any:
@@ -99,25 +113,27 @@ class Question:
         if (flat := (curves.values["scale"] <= 0).any(axis=0)).any():
             raise DataError(
                 f"The formula gives no positive scale at {listing(self.ids[flat])} in this year. "
-                "Refit with link='log'."
+                f"Refit with {option('link', 'log')}."
             )
         if trend := self.state.trend:
-            curves.values["pace"] = trend.pace(self.regimes, self.sites)
+            curves.values["rate_multiplier"] = trend.multiplier(self.regimes, self.sites)
         return curves
 
-    def slopes(self, answer: Callable[[Curves], Floats]) -> Iterator[tuple[Ints, Floats]]:
-        """As `Tails.slopes`. The trend's coefficients are numbered after the fit's estimates."""
+    def gradients(self, answer: Callable[[Curves], Floats]) -> Iterator[tuple[Ints, Floats]]:
+        """As `Tails.gradients`. The trend's coefficients are numbered after the fit's estimates."""
         state, curves = self.state, self.curves
-        yield from state.tails.slopes(answer, curves, self.regimes, self.sites)
+        yield from state.tails.gradients(answer, curves, self.regimes, self.sites)
         if state.trend:
             columns = np.moveaxis(state.trend.design(self.regimes, self.sites), -1, 0)
             for position, column in enumerate(columns, state.uncertainty.influence.size):
-                slope = curves.slope(answer, "pace", column * curves.values["pace"])
-                yield np.array([position]), slope
+                gradient = curves.gradient(
+                    answer, "rate_multiplier", column * curves.values["rate_multiplier"]
+                )
+                yield np.array([position]), gradient
 
     def periods(self, period: Any) -> xr.Variable:
         """The return periods, with a dimension if there are several."""
-        periods = numbers(period, "period")
+        periods = finite_numbers(period, "period")
         if periods.ndim > 1 or not periods.size:
             raise DataError("Give period as a number of years, or as a list of them.")
         if not ((periods > 1) & (periods <= _LONGEST_PERIOD)).all():
@@ -146,68 +162,54 @@ class Question:
             )
         return storms
 
-    def attrs(self, *notes: str, together: bool = False) -> dict[str, Any]:
+    def attrs(self, *notes: Note, together: bool = False) -> dict[str, Any]:
         """What an answer says of itself. It warns of what may make the answer far off.
 
         With `together`, the answer rests on the dependence between the sites.
         """
         state, unit = self.state, self.period_unit
-        cautions = [WET_SEASON] if WET_SEASON in state.index_notes else []
-        cautions += self.cautions(together=together)
-        for caution in cautions:
-            warn(caution)
-        plain = [note for note in state.notes if not note.startswith(CAUTION)]
-        said = list(dict.fromkeys([*cautions, *notes, *plain, *state.index_notes]))
+        said = [*self.cautions(together=together, yearly=True), *notes]
+        warn(*(note for note in said if note.severity != "info"))
+        said += [note for note in state.notes if note.severity == "info"]
         if self._has_short_blocks and state.tails.surfaces:
-            said.append(
-                f"The law is fitted to {self.steps_per_year:.3g} blocks a year. Blocks without a "
-                "storm can bend its tail, so compare the levels with those from yearly blocks."
-            )
+            said.append(about_answers.short_blocks(self.steps_per_year))
         if unit == "block":
-            said.append("The data have no dates, so periods and rates are in blocks, not years.")
+            said.append(about_answers.periods_in_blocks())
         if self.at is not None:
-            said.append(f"Time covariates are those of {self.at:.12g}.")
+            said.append(about_answers.covariates_at(self.at))
         if state.trend:
-            said.append("The exceedance rate follows them too, with slopes that the sites share.")
+            said.append(about_answers.rate_follows_covariates())
         attrs = {
             "definition": f"A return period of T {unit}s is a chance of 1/T in each {unit}.",
             "confidence": 1 - self.alpha,
             "steps_per_year": self.steps_per_year,
         }
         attrs |= {} if self.at is None else {"at": self.at}
-        return attrs | ({"notes": "\n".join(said)} if said else {})
+        return attrs | ({"notes": "\n".join(map(str, said))} if said else {})
 
     @property
     def _has_short_blocks(self) -> bool:
         return self.state.observations == "blocks" and self.steps_per_year >= SHORT_BLOCKS
 
-    def cautions(self, *, together: bool) -> list[str]:
-        """What may make the fitted margins, or with `together` the dependence too, far off."""
-        cautions = [n.removeprefix(CAUTION) for n in self.state.notes if n.startswith(CAUTION)]
-        if not (together and len(self.sites) > 1):
-            cautions = [caution for caution in cautions if caution != UNLIKE_RATES]
+    def cautions(self, *, together: bool, yearly: bool) -> list[Note]:
+        """What may make an answer far off. A `yearly` one counts storms, by the extremal index."""
+        applies = {"dependence": together and len(self.sites) > 1, "extremal_index": yearly}
+        cautions = [
+            note
+            for note in self.state.notes
+            if note.severity == "serious" and applies.get(note.applies_to, True)
+        ]
+        of_blocks = self.state.observations == "blocks"
         if (partial := self.state.part_year[self.sites]).any():
-            effect = (
-                "The maxima leave them out, so levels and rates may be far too low"
-                if self.state.observations == "blocks" and not self._has_short_blocks
-                else "They are taken to be like the observed ones, so levels and rates may be far "
-                "too high or too low"
-            )
-            cautions.append(
-                f"Some months are never, or hardly ever, observed at {listing(self.ids[partial])}. "
-                f"{effect}. Keep only the observed season with `months`."
-            )
+            yearly_maxima = of_blocks and not self._has_short_blocks
+            cautions.append(about_answers.part_year(self.ids[partial], yearly_maxima))
         blocks, span = self.given_steps, self.state.calendar.span
-        if self.state.observations == "blocks" and blocks and span > 1 and blocks % span == 0:
-            cautions.append(
-                f"For maxima, steps_per_year counts blocks, so a year is taken as {blocks:g} "
-                f"blocks of {span:g} steps. If it has {blocks:g} steps, give "
-                f"steps_per_year={blocks / span:g}."
-            )
+        if of_blocks and blocks and span > 1 and blocks % span == 0:
+            cautions.append(about_answers.steps_for_blocks(blocks, span))
         return cautions
 
 
-def with_index(state: RiskState, given: Any) -> RiskState:
+def _with_index(state: RiskState, given: Any) -> RiskState:
     """The state with extremal indices that the user gives, which have no error."""
     if given is None:
         return state
@@ -218,11 +220,12 @@ def with_index(state: RiskState, given: Any) -> RiskState:
     index = by_site(given, state.sites["site"].values, "extremal_index")
     if not ((index > 0) & (index <= 1)).all():
         raise DataError("extremal_index must be above 0 and at most 1.")
+    others = (note for note in state.notes if note.applies_to != "extremal_index")
     return replace(
         state,
         tails=replace(state.tails, index=index),
         index_influence=0 * state.index_influence,
-        index_notes=["The extremal index is as given, and is taken as known."],
+        notes=(*others, about_answers.index_given()),
     )
 
 
@@ -247,3 +250,34 @@ def find_sites(state: RiskState, sites: Any) -> Ints:
     if names.empty or names.has_duplicates:
         raise DataError("Name at least one site, and each site only once.")
     return places
+
+
+def _choose_year(calendar: Calendar, at: Any) -> tuple[Ints, Floats, float | None]:
+    """The regimes of the year `at`, their shares of its steps, and that year."""
+    if at is not None and (isinstance(at, bool) or not isinstance(at, Real)):
+        raise DataError(f"at is {at!r}; give a year of the record, such as 2005.")
+    if not calendar.labels.size:
+        return np.zeros(1, dtype=int), np.ones(1), None
+    recorded = ~np.isnan(calendar.labels)
+    labels, by_step = calendar.labels[recorded], calendar.regimes[recorded]
+    whole, first, last = whole_years(labels), labels.min(), labels.max()
+    year = float(whole[-1] if at is None else at)
+    regimes, steps = np.unique(by_step[labels == year], return_counts=True)
+    if not regimes.size and first < year < last:
+        raise DataError(
+            f"at is {year:.12g}, for which the fit has no values; give a year (without dates, a "
+            f"time label) that has some. The nearest are {labels[labels < year].max():.12g} and "
+            f"{labels[labels > year].min():.12g}."
+        )
+    if not regimes.size:
+        raise DataError(
+            f"at is {year:.12g}, which is not in the observed record; give a year (without dates, "
+            f"a time label) from {first:.12g} to {last:.12g}. Trends are not extrapolated."
+        )
+    seasonal = (np.diff(by_step) != 0) & (np.diff(labels) == 0)
+    if seasonal.any() and year not in whole:
+        raise DataError(
+            f"The covariates change within a year, and the record has only part of {year:.12g}. "
+            f"Give a whole year, such as at={whole[-1]:.12g}."
+        )
+    return regimes, steps / steps.sum(), year

@@ -15,16 +15,19 @@ from scipy import linalg
 from spatext.core.arguments import check_count, generator
 from spatext.core.arrays import Floats
 from spatext.core.memory import require_memory
-from spatext.core.notes import warn
+from spatext.core.notes import Note, about_answers
 from spatext.data import Geometry
 from spatext.processes import Process
+from spatext.processes.base import fields_of
 from spatext.processes.simulation.functions import LogGaussianFunctions
+from spatext.processes.simulation.maxima import MaxStableFields
+from spatext.processes.simulation.series import on_a_plane
 
 #: The draws fall into independent batches, whose spread gives the Monte Carlo error.
 BATCHES = 16
 _DEFAULT_VALUES, _FEWEST_DRAWS, _MOST_DRAWS = 400_000, 1_600, 32_000
 _JITTER = 1e-11
-_TOLERATED_DISTORTION, _TOLERATED_ERROR = 0.01, 0.1
+_TOLERATED_ERROR = 0.1
 
 
 class Storms:
@@ -42,15 +45,9 @@ class Storms:
             f"Drawing {self.draws:,} storms at {n_sites:,} sites",
             "Ask for fewer sites or fewer draws",
         )
-        self.positions, distortion = geometry.planar()
-        if distortion > _TOLERATED_DISTORTION:
-            warn(
-                f"Storms are drawn on one plane, which distorts distances by up to "
-                f"{distortion:.1%}. A smaller region has dependence that is true to scale."
-            )
+        self.positions = on_a_plane(geometry)
         strata = (np.arange(size) + self.rng.random((BATCHES, size))).ravel() / size
-        origins = np.searchsorted(np.cumsum(weights)[:-1], strata, side="right")
-        self._rows = np.split(np.argsort(origins), np.cumsum(np.bincount(origins))[:-1])
+        self._origins = np.searchsorted(np.cumsum(weights)[:-1], strata, side="right")
         self._normals = self.rng.standard_normal((self.draws, n_sites))
         self._spread_ranks = self.rng.permutation(self.draws)
         #: For further random numbers that every process is to share.
@@ -58,7 +55,9 @@ class Storms:
 
     def shapes(self, process: Process) -> Floats:
         """(batches, draws in each, sites): shapes whose weighted mean over the sites is 1."""
-        functions = process._extremal_functions(self.positions)
+        fields = fields_of(process, self.positions)
+        assert isinstance(fields, MaxStableFields)
+        functions = fields.functions
         covariance = functions.field.covariances(np.arange(len(self.positions)))
         if isinstance(functions, LogGaussianFunctions):
             # Only differences matter, and the process may pin its field at any site.
@@ -67,12 +66,7 @@ class Storms:
         covariance[np.diag_indices_from(covariance)] += _JITTER * (covariance.max() + _JITTER)
         logs = self._normals @ linalg.cholesky(covariance, overwrite_a=True, check_finite=False)
         spreads = functions.spreads(self.draws, np.random.default_rng(self.seed))
-        spreads = np.sort(spreads)[self._spread_ranks, None]
-        for origin, rows in enumerate(self._rows):
-            if rows.size:
-                slopes, closeness = functions.around(origin)
-                residuals = logs[rows] - logs[rows, origin, None] * slopes
-                logs[rows] = functions.log_values(residuals, closeness, spreads[rows])
+        logs = functions.at_origins(logs, self._origins, np.sort(spreads)[self._spread_ranks])
         shapes = np.exp(logs - logs.max(axis=1, keepdims=True))
         shapes /= (shapes @ self.weights)[:, None]
         return np.asarray(shapes.reshape(BATCHES, -1, len(self.positions)))
@@ -83,13 +77,6 @@ def batch_error(batches: Floats) -> Floats:
     return np.asarray(batches.std(axis=0, ddof=1) / np.sqrt(len(batches)))
 
 
-def precision_notes(relative_error: Floats, what: str, draws: int) -> list[str]:
-    """Warn of an imprecise answer, and return the warning as a note."""
-    if (worst := float(np.max(relative_error))) <= _TOLERATED_ERROR:
-        return []
-    message = (
-        f"The simulation is imprecise: the Monte Carlo error of {what} is {worst:.0%}, and may "
-        f"itself be too low. Raise draws from {draws:,}."
-    )
-    warn(message)
-    return [message]
+def precision_notes(relative_error: Floats, what: str, draws: int) -> list[Note]:
+    worst = float(np.max(relative_error))
+    return [] if worst <= _TOLERATED_ERROR else [about_answers.imprecise(what, worst, draws)]

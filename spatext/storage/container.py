@@ -23,7 +23,8 @@ from spatext.core.errors import DataError
 from spatext.core.text import printable
 from spatext.storage.arrays import Variables, decode, encode
 
-FORMAT, VERSION = "spatext fit", 1
+FORMAT, VERSION = "spatext fit", 2
+_KNOWN_VERSIONS = [str(version) for version in range(1, VERSION + 1)]
 _NETCDF3, _HDF5 = (b"CDF\x01", b"CDF\x02"), b"\x89HDF"
 _ATTRIBUTES = ("format", "format_version", "checksum")
 _HEAD_BYTES = 2**20
@@ -46,8 +47,8 @@ def write(tree: Mapping[str, Any], path: Path) -> None:
                 file.variables[name]._Encoding = "utf-8"
 
 
-def read(path: PathLike) -> Any:
-    """The tree in a file that is whole, and of a version that is known."""
+def read(path: PathLike) -> tuple[int, Any]:
+    """The format version and the tree of a file that is whole, and of a version that is known."""
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"Give the path of a saved fit, not {type(path).__name__}.")
     label = printable(os.fspath(path))
@@ -60,12 +61,12 @@ def read(path: PathLike) -> Any:
             f"{label} has format version {version}, which is newer than this spatext reads "
             f"(version {VERSION}). Upgrade spatext."
         )
-    if version != str(VERSION):
+    if version not in _KNOWN_VERSIONS:
         raise damaged(label, "it has no valid format version")
     if "contents" not in variables or checksum(variables) != expected:
         raise damaged(label, "its checksum does not match")
     try:
-        return decode(json.loads(variables["contents"].tobytes()), variables)
+        return int(version), decode(json.loads(variables["contents"].tobytes()), variables)
     except DataError:
         raise
     except (ValueError, LookupError, TypeError, OverflowError, RecursionError) as error:
@@ -126,7 +127,8 @@ def _open_converted(path: Path, label: str) -> tuple[dict[str, Any], dict[str, N
             file.set_auto_maskandscale(False)
             file.set_auto_chartostring(False)
             attributes = {name: getattr(file, name, "") for name in _ATTRIBUTES}
-            if [_text(attributes[name]) for name in _ATTRIBUTES[:2]] != [FORMAT, str(VERSION)]:
+            kind, version = (_text(attributes[name]) for name in _ATTRIBUTES[:2])
+            if kind != FORMAT or version not in _KNOWN_VERSIONS:
                 return attributes, {}
             return attributes, {name: np.asarray(v[...]) for name, v in file.variables.items()}
     except (OSError, RuntimeError, ValueError) as error:

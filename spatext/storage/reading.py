@@ -1,17 +1,17 @@
-"""A fit from the tree of format version 1."""
+"""A `Fit` from the tree of the present format version."""
 
 from __future__ import annotations
 
 import os
-from dataclasses import fields
-from typing import Any, NoReturn
+from dataclasses import fields, replace
+from typing import Any
 
 import pandas as pd
 import xarray as xr
 from scipy import sparse
 
 from spatext.core.atomic import PathLike
-from spatext.core.errors import DataError
+from spatext.core.notes import Note
 from spatext.core.parameters import Domain, Parameter
 from spatext.core.text import printable
 from spatext.covariance import Cluster, Subsample
@@ -19,88 +19,76 @@ from spatext.covariance.influence import Influence
 from spatext.covariance.uncertainty import Uncertainty
 from spatext.data import Geometry
 from spatext.data.observed import ObservedMask
-from spatext.fitting.convergence import Status
+from spatext.fitting.fit import Fit, SummaryInfo
 from spatext.fitting.risk_state import Calendar, RiskState
-from spatext.margins.bulk import Body
+from spatext.margins.bulk import Bulk
 from spatext.margins.curves import Surface, Tails
-from spatext.margins.rate_trend import Trend
-from spatext.models.facts import Facts
-from spatext.models.inherited import CompositeResults
-from spatext.models.results import PairwiseResults
+from spatext.margins.rate_trend import RateTrend
 from spatext.processes import BUILT_IN
-from spatext.storage import container
+from spatext.processes.base import Process
+from spatext.storage import container, version_1
 
 
-def load(path: PathLike) -> PairwiseResults:
-    """Read a fit that ``res.save`` wrote. Nothing in the file is run, formulas included.
-
-    Parameters
-    ----------
-    path : str or path-like
-
-    Returns
-    -------
-    PairwiseResults
-        With the same summary, estimates, intervals, Wald tests, margins, CLIC, maps and risk
-        answers as the fit that was saved. It holds no data and its `model` is None, so
-        diagnostics, reports, profiles, ratio tests and other covariances raise DataError.
-
-    Raises
-    ------
-    DataError
-        If the file is damaged, is in a newer format, or is not a saved fit.
-    """
-    tree = container.read(path)
+def read_fit(path: PathLike) -> Fit:
+    version, tree = container.read(path)
     try:
-        return LoadedResults(tree)
+        return _fit(version_1.migrate(tree) if version == 1 else tree)
     except (ValueError, LookupError, TypeError, AttributeError) as error:
         raise container.damaged(printable(os.fspath(path)), "it lacks part of a fit") from error
 
 
-def _needs_data(self: Any, *args: Any, **kwargs: Any) -> NoReturn:
-    """Not available, since a loaded fit holds no data."""
-    raise DataError(
-        "A loaded fit holds no data, and this needs them. Fit the model again. The summary, "
-        "Wald tests, maps and risk answers of a loaded fit do work."
+def _fit(tree: dict[str, Any]) -> Fit:
+    names, converged = tree["parameter"].tolist(), bool(tree["converged"])
+    domains = zip(names, tree["domains"], strict=True)
+    process, uncertainty = _process(tree["process"]), _uncertainty(tree["uncertainty"])
+    margins = xr.Dataset(_variables(tree["margins"]), _variables(tree["coordinates"]))
+    return Fit(
+        parameters=[Parameter(name, Domain(**domain)) for name, domain in domains],
+        params=pd.Series(tree["params"], names, dtype=float),
+        covariance=tree["covariance"],
+        positions=tree["reported_positions"],
+        jacobian=tree["reported_jacobian"],
+        uncertainty=uncertainty,
+        process=process,
+        llf=float(tree["llf"]),
+        nobs=tree["nobs"],
+        cov_type=tree["cov_type"],
+        cov_kwds=tree["cov_kwds"],
+        method=tree["method"],
+        iterations=tree["iterations"],
+        converged=converged,
+        status=tree["status"],
+        problems=_notes(tree["problems"]),
+        notes=_notes(tree["notes"]),
+        info=SummaryInfo(
+            **{key.name: tree["summary_info"][key.name] for key in fields(SummaryInfo)}
+        ),
+        student=(tree["interval_scale"], tree["interval_freedom"]),
+        clic=float(tree["clic"]),
+        margins=margins,
+        risk=_risk(tree["risk"], margins, process, uncertainty) if converged else None,
+        bulk=tree["bulk"] and Bulk(tree["bulk"]["quantiles"], tree["bulk"]["floor"]),
+        solution=None,
     )
 
 
-class LoadedResults(PairwiseResults):
-    """A fit as `load` returns it: what a live fit works out from its model is simply set."""
+def _process(tree: dict[str, Any]) -> Process:
+    # A file names a built-in process, and can make nothing else.
+    return BUILT_IN[tree["name"]](**tree["arguments"])
 
-    compare_lr_test = profile = get_robustcov_results = initialize = _needs_data
-    hessv = score_obsv = _estimate = property(_needs_data)
 
-    def __init__(self, tree: dict[str, Any]) -> None:
-        names = tree["parameter"].tolist()
-        params = pd.Series(tree["params"], names, dtype=float)
-        CompositeResults.__init__(self, None, params, tree["covariance"], tree["nobs"])
-        self._parameters = [
-            Parameter(name, Domain(**domain))
-            for name, domain in zip(names, tree["domains"], strict=True)
-        ]
-        self._reported = tree["reported_positions"], tree["reported_jacobian"]
-        self._student = tree["interval_scale"], tree["interval_freedom"]
-        # A file names a built-in process, and can make nothing else.
-        self.process = BUILT_IN[tree["process"]["name"]](**tree["process"]["arguments"])
-        self._llf, self.clic = float(tree["llf"]), float(tree["clic"])
-        self.cov_type, self.cov_kwds = tree["cov_type"], tree["cov_kwds"]
-        self.converged = bool(tree["converged"])
-        self.mle_retvals = {"converged": self.converged, "iterations": tree["iterations"]}
-        self.mle_settings = {"optimizer": tree["method"]}
-        self._uncertainty = _uncertainty(tree["uncertainty"])
-        label, problems = tree["status"]["label"], tuple(tree["status"]["problems"])
-        self._status = Status(self.converged, label, problems, self._uncertainty.unknown)
-        known = {field.name for field in fields(Facts)}
-        self._facts = Facts(**{key: x for key, x in tree["facts"].items() if key in known})
-        self.margins = xr.Dataset(_variables(tree["margins"]), _variables(tree["coordinates"]))
-        if self.converged:
-            self._risk = _risk(tree["risk"], self)
-        self._body = tree["body"] and Body(tree["body"]["quantiles"], tree["body"]["floor"])
-
-    @property
-    def llf(self) -> float:
-        return self._llf
+def _notes(trees: list[dict[str, Any]]) -> tuple[Note, ...]:
+    """In today's words where those can be made, and otherwise in the words that were saved."""
+    notes = []
+    for tree in trees:
+        saved = Note(tree["code"], tree["severity"], tree["applies_to"], text=str(tree["text"]))
+        try:
+            note = replace(saved, arguments=dict(tree["arguments"]), text="")
+            str(note)
+        except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError):
+            note = saved
+        notes.append(note)
+    return tuple(notes)
 
 
 def _variables(described: list[dict[str, Any]]) -> dict[str, xr.Variable]:
@@ -108,9 +96,8 @@ def _variables(described: list[dict[str, Any]]) -> dict[str, xr.Variable]:
 
 
 def _uncertainty(tree: dict[str, Any]) -> Uncertainty:
-    observed_mask = tree["presence"] and ObservedMask(
-        tree["presence"]["bits"], tree["presence"]["pattern"]
-    )
+    mask = tree["observed_mask"]
+    observed_mask = mask and ObservedMask(mask["bits"], mask["pattern"])
     own = _sparse(tree["own"])
     return Uncertainty(
         Influence(
@@ -124,12 +111,14 @@ def _uncertainty(tree: dict[str, Any]) -> Uncertainty:
     )
 
 
-def _risk(tree: dict[str, Any], res: PairwiseResults) -> RiskState:
+def _risk(
+    tree: dict[str, Any], margins: xr.Dataset, process: Process, uncertainty: Uncertainty
+) -> RiskState:
     surfaces = {
         name: Surface(s["columns"], s["mixing"], s["positions"], s["logarithmic"])
         for name, s in tree["surfaces"].items()
     }
-    coords = {k: c for k, c in res.margins.coords.variables.items() if c.dims == ("site",)}
+    coords = {k: c for k, c in margins.coords.variables.items() if c.dims == ("site",)}
     return RiskState(
         sites=xr.Dataset(coords=coords | _variables(tree["coordinates"])).copy(deep=True),
         left_out=tree["left_out"],
@@ -141,14 +130,14 @@ def _risk(tree: dict[str, Any], res: PairwiseResults) -> RiskState:
         threshold=tree["threshold"],
         rate=tree["rate"],
         tails=Tails(tree["fixed"], surfaces, tree["coefficients"], tree["extremal_index"]),
-        trend=tree["trend"] and Trend(*(tree["trend"][field.name] for field in fields(Trend))),
+        trend=tree["trend"]
+        and RateTrend(*(tree["trend"][field.name] for field in fields(RateTrend))),
         index_influence=_sparse(tree["index_influence"]),
-        process=res.process,
+        process=process,
         free=tree["free"],
-        uncertainty=_uncertainty(tree["uncertainty"]) if tree["uncertainty"] else res._uncertainty,
+        uncertainty=_uncertainty(tree["uncertainty"]) if tree["uncertainty"] else uncertainty,
         by_step=tree["by_step"],
-        notes=tree["notes"],
-        index_notes=tree["index_notes"],
+        notes=_notes(tree["notes"]),
         part_year=tree["part_year"],
     )
 

@@ -1,8 +1,8 @@
-"""A fit as the tree of format version 1. Its keys are promised for good: add, and never rename."""
+"""A `Fit` as a tree. Within a format version, keys may be added and never renamed."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -13,58 +13,71 @@ from scipy import sparse
 
 from spatext.core.atomic import PathLike, atomic_path
 from spatext.core.errors import DataError
+from spatext.core.notes import Note, worded_for
 from spatext.covariance import Cluster, Subsample
 from spatext.covariance.uncertainty import Uncertainty
-from spatext.models.results import PairwiseResults
+from spatext.fitting.fit import Fit
+from spatext.fitting.risk_state import RiskState
 from spatext.processes import BUILT_IN
+from spatext.readers.dataset import source_files
 from spatext.storage import container
 from spatext.storage.arrays import Labelled
 
 
-def save(res: PairwiseResults, path: PathLike) -> Path:
-    inputs = () if res.model is None else res.model.dataset._sources
+def write_fit(fit: Fit, path: PathLike) -> Path:
+    inputs = source_files(fit.solution.problem.dataset) if fit.solution else ()
     with atomic_path(path, inputs=inputs) as temporary:
-        container.write(_fit(res), temporary)
+        container.write(_fit(fit), temporary)
     return Path(path).expanduser()
 
 
-def _fit(res: PairwiseResults) -> dict[str, Any]:
-    if type(res.process) not in BUILT_IN.values():
+def _fit(fit: Fit) -> dict[str, Any]:
+    if type(fit.process) not in BUILT_IN.values():
         raise DataError(
-            f"A saved fit cannot hold the process {type(res.process).__name__}, since loading runs "
+            f"A saved fit cannot hold the process {type(fit.process).__name__}, since loading runs "
             f"no code. It can hold {', '.join(BUILT_IN)}."
         )
     by_parameter = {
-        "parameter": np.array(res.params.index, dtype=str),
-        "params": res.params.to_numpy(),
-        "bse": res.bse.to_numpy(),
-        "interval_scale": res._student[0],
-        "interval_freedom": res._student[1],
+        "parameter": np.array(fit.params.index, dtype=str),
+        "params": fit.params.to_numpy(),
+        "bse": fit.bse.to_numpy(),
+        "interval_scale": fit.student[0],
+        "interval_freedom": fit.student[1],
     }
-    status, body = res._status, res._body if res.converged else None
     return {
         **{name: Labelled(name, ("parameter",), values) for name, values in by_parameter.items()},
-        "covariance": Labelled("covariance", ("parameter", "other"), res.normalized_cov_params),
-        "reported_positions": res._reported[0],
-        "reported_jacobian": res._reported[1],
-        "domains": [asdict(parameter.domain) for parameter in res._parameters],
-        "process": {"name": type(res.process).__name__, "arguments": asdict(res.process)},
-        "llf": res.llf,
-        "clic": res.clic,
-        "nobs": res.nobs,
-        "cov_type": res.cov_type,
-        "cov_kwds": res.cov_kwds,
-        "method": res.mle_settings["optimizer"],
-        "iterations": res.mle_retvals["iterations"],
-        "converged": res.converged,
-        "status": {"label": status.label, "problems": status.problems},
-        "facts": asdict(res._facts),
-        "coordinates": _variables(res.margins.coords.variables, "coordinate"),
-        "margins": _variables({k: v.variable for k, v in res.margins.items()}, "margins"),
-        "uncertainty": _uncertainty(res._uncertainty),
-        "risk": _risk(res) if res.converged else None,
-        "body": body and {"quantiles": body.quantiles, "floor": body.floor},
+        "covariance": Labelled("covariance", ("parameter", "other"), fit.covariance),
+        "reported_positions": fit.positions,
+        "reported_jacobian": fit.jacobian,
+        "domains": [asdict(parameter.domain) for parameter in fit.parameters],
+        "process": {"name": type(fit.process).__name__, "arguments": asdict(fit.process)},
+        "llf": fit.llf,
+        "clic": fit.clic,
+        "nobs": fit.nobs,
+        "cov_type": fit.cov_type,
+        "cov_kwds": fit.cov_kwds,
+        "method": fit.method,
+        "iterations": fit.iterations,
+        "converged": fit.converged,
+        "status": fit.status,
+        "problems": _notes(fit.problems),
+        "notes": _notes(fit.notes),
+        "summary_info": asdict(fit.info),
+        "coordinates": _variables(fit.margins.coords.variables, "coordinate"),
+        "margins": _variables({k: v.variable for k, v in fit.margins.items()}, "margins"),
+        "uncertainty": _uncertainty(fit.uncertainty),
+        "risk": fit.risk and _risk(fit, fit.risk),
+        "bulk": fit.bulk and {"quantiles": fit.bulk.quantiles, "floor": fit.bulk.floor},
     }
+
+
+def _notes(notes: Iterable[Note]) -> list[dict[str, Any]]:
+    """With their words too, for other programs and for releases that do not know the code."""
+    with worded_for(command=False):
+        return [
+            asdict(note) | {"arguments": None if note.text else note.arguments, "text": str(note)}
+            for note in notes
+        ]
 
 
 def _variables(variables: Mapping[Hashable, xr.Variable], prefix: str) -> list[dict[str, Any]]:
@@ -96,7 +109,7 @@ def _uncertainty(uncertainty: Uncertainty) -> dict[str, Any]:
         "shared": influence.shared,
         "loadings": influence.loadings,
         "own": _sparse(influence.own),
-        "presence": observed_mask
+        "observed_mask": observed_mask
         and {"bits": observed_mask.bits, "pattern": observed_mask.pattern},
         "drift_at": influence.drift_at,
         "drift": influence.drift,
@@ -109,9 +122,9 @@ def _uncertainty(uncertainty: Uncertainty) -> dict[str, Any]:
     }
 
 
-def _risk(res: PairwiseResults) -> dict[str, Any]:
-    state, written = res._risk, res.margins.coords
-    shared = state.uncertainty is res._uncertainty
+def _risk(fit: Fit, state: RiskState) -> dict[str, Any]:
+    written = fit.margins.coords
+    shared = state.uncertainty is fit.uncertainty
     tails, calendar, geometry = state.tails, state.calendar, state.geometry
     coords, trend = state.sites.coords.variables, state.trend
     return {
@@ -154,8 +167,7 @@ def _risk(res: PairwiseResults) -> dict[str, Any]:
         "free": state.free,
         "uncertainty": None if shared else _uncertainty(state.uncertainty),
         "by_step": state.by_step,
-        "notes": state.notes,
-        "index_notes": state.index_notes,
+        "notes": _notes(state.notes),
         "part_year": state.part_year,
     }
 

@@ -5,11 +5,13 @@ from typing import Any
 
 import pandas as pd
 
-from spatext.core.errors import ConvergenceWarning, DataError
-from spatext.core.notes import warn
-from spatext.core.text import listing
-from spatext.inference.comparable import obstacle, require_fit
+from spatext.core.errors import DataError
+from spatext.core.notes import about_fits, warn
+from spatext.fitting.estimation import with_covariance
+from spatext.fitting.fit import Fit
+from spatext.inference.comparable import obstacle
 from spatext.models import PairwiseResults
+from spatext.models.results import fit_with_data
 
 
 def compare(
@@ -39,7 +41,7 @@ def compare(
         too, and nothing fixed. ``clic = 2 * (penalty - llf)``, and `delta_clic` is its excess over
         the best. A fit that has not `converged` comes last, with no CLIC. ``table.attrs`` has the
         `cov_type` and `cov_kwds` that were used. If any fit is joint, the column `pulled` marks
-        those whose margins the process has pulled: they may rank first, and still give bad levels.
+        those whose margins the process has moved: they may rank first, and still give bad levels.
 
     Raises
     ------
@@ -59,7 +61,7 @@ def compare(
     named = _by_name(fits)
     (first_name, first), *others = named.items()
     for name, fit in others:
-        if reason := obstacle(first.model, fit.model):
+        if reason := obstacle(first.problem, fit.problem):
             raise DataError(f"Fits {first_name!r} and {name!r} cannot be compared: {reason}.")
     if cov_type is None and cov_kwds is None:
         cov_type, cov_kwds = _common_covariance(list(named.values()))
@@ -67,7 +69,7 @@ def compare(
         raise DataError(f"cov_type is {cov_type!r}; choose from subsample, iid, cluster.")
     elif cov_type in (None, "subsample") and not cov_kwds:
         cov_kwds = {
-            "window": max(fit.get_robustcov_results().cov_kwds["window"] for fit in named.values())
+            "window": max(with_covariance(fit).cov_kwds["window"] for fit in named.values())
         }
     cov_type, cov_kwds = cov_type or "subsample", dict(cov_kwds or {})
 
@@ -77,49 +79,44 @@ def compare(
         table.columns.get_loc("clic") + 1, "delta_clic", table["clic"] - table["clic"].min()
     )
     if not table["converged"].all():
-        failed = listing(map(repr, table.index[~table["converged"]]))
-        warn(f"Not ranked, for want of convergence: fit {failed}.", ConvergenceWarning)
-    if any(fit._facts.joint for fit in named.values()):
-        table["pulled"] = [bool(fit._status.pulls) for fit in named.values()]
+        warn(about_fits.not_ranked([repr(name) for name in table.index[~table["converged"]]]))
+    if any(fit.info.joint for fit in named.values()):
+        table["pulled"] = [fit.has_problem("joint_margins_biased") for fit in named.values()]
         if table["pulled"].any():
             warn(
-                f"The process has pulled the margins of fit "
-                f"{listing(map(repr, table.index[table['pulled']]))}. That lowers the CLIC, but "
-                "biases return levels. Compare fits with joint=False."
+                about_fits.ranked_with_biased_margins(list(map(repr, table.index[table["pulled"]])))
             )
     table = table.sort_values("clic", kind="stable")
     table.attrs = {"cov_type": cov_type, "cov_kwds": cov_kwds}
     return table
 
 
-def _by_name(fits: Any) -> dict[Hashable, PairwiseResults]:
+def _by_name(fits: Any) -> dict[Hashable, Fit]:
     if isinstance(fits, str) or not isinstance(fits, Iterable):
         raise DataError("Give the fits as a list or a dict by name, as in compare([res1, res2]).")
     named = dict(fits) if isinstance(fits, Mapping) else dict(enumerate(fits))
     if not named:
         raise DataError("There are no fits to compare. Give at least one.")
-    for name, fit in named.items():
-        require_fit(fit, f"Fit {name!r}")
-    return named
+    return {name: fit_with_data(res, f"Fit {name!r}") for name, res in named.items()}
 
 
-def _common_covariance(fits: list[PairwiseResults]) -> tuple[str, dict[str, Any]]:
+def _common_covariance(fits: list[Fit]) -> tuple[str, dict[str, Any]]:
     fits = [fit for fit in fits if fit.converged] or fits
     if all(fit.cov_type == "cluster" for fit in fits):
         return "cluster", {}
-    windowed = (fit.get_robustcov_results() if fit.cov_type == "cluster" else fit for fit in fits)
-    return "subsample", {"window": max(getattr(fit._estimator, "window", 1) for fit in windowed)}
+    windowed = (with_covariance(fit) if fit.cov_type == "cluster" else fit for fit in fits)
+    return "subsample", {"window": max(getattr(fit.estimator, "window", 1) for fit in windowed)}
 
 
-def _row(fit: PairwiseResults, cov_type: str, cov_kwds: dict[str, Any]) -> dict[str, Any]:
+def _row(fit: Fit, cov_type: str, cov_kwds: dict[str, Any]) -> dict[str, Any]:
     if (fit.cov_type, fit.cov_kwds) != (cov_type, cov_kwds):
-        fit = fit.get_robustcov_results(cov_type, cov_kwds)
-    facts = fit._facts
+        fit = with_covariance(fit, cov_type, cov_kwds)
+    info = fit.info
     return {
-        "process": repr(fit.model.process),
-        "margins": ", ".join(f"{name} {rule}" for name, rule in facts.rules.items())
-        or facts.family,
-        "n_params": fit._estimate.influence.size,
+        "process": repr(fit.problem.process),
+        "margins": ", ".join(f"{name} {rule}" for name, rule in info.rules_in_words.items())
+        or info.family_in_words,
+        "n_params": fit.estimate.influence.size,
         "llf": fit.llf,
         "penalty": fit.clic / 2 + fit.llf,
         "clic": fit.clic,

@@ -12,17 +12,23 @@ import pandas as pd
 from spatext.core.arrays import Floats, Ints
 from spatext.core.derivatives import Jet, Number, variables
 from spatext.core.errors import DataError
-from spatext.core.notes import silenced, warn
+from spatext.core.notes import either, silenced, warn
 from spatext.data import Geometry
 from spatext.data.thresholds import Quantile
+from spatext.drawing.curves import plot_cutoff
 from spatext.fitting.cov_types import CovarianceChoice
+from spatext.fitting.estimation import solve, with_covariance
+from spatext.fitting.fit import Fit
 from spatext.fitting.pairs import Cutoff, cutoff_distance, refuse_too_many_pairs
+from spatext.fitting.problem import Problem
 from spatext.likelihood import kinds
 from spatext.likelihood.equations import Equations, Linearisation
 from spatext.likelihood.information import Information
 from spatext.likelihood.terms import Terms
 from spatext.models import PairwiseResults
-from spatext.models.base import PairwiseModel
+from spatext.models.base import PairwiseModel, problem_of
+from spatext.models.likelihoods import results_of
+from spatext.models.results import fit_of
 from spatext.processes import SearchSpace
 
 if TYPE_CHECKING:
@@ -58,9 +64,10 @@ class CutoffSelection:
     table: pd.DataFrame
 
     def __repr__(self) -> str:
-        distance = f"{self.cutoff:.4g} {self.fit._facts.length_unit}".strip()
+        info = fit_of(self.fit).info
+        distance = f"{self.cutoff:.4g} {info.length_unit}".strip()
         return (
-            f"<CutoffSelection: {distance} ({self.fit._facts.n_pairs:,} pairs), "
+            f"<CutoffSelection: {distance} ({info.n_pairs:,} pairs), "
             f"of {len(self.table)} candidates>"
         )
 
@@ -75,9 +82,7 @@ class CutoffSelection:
         -------
         matplotlib.axes.Axes
         """
-        from spatext.drawing.cutoff import plot_cutoff
-
-        return plot_cutoff(self, ax)
+        return plot_cutoff(self.table, self.cutoff, fit_of(self.fit).info.length_unit, ax)
 
 
 def select_cutoff(
@@ -119,69 +124,67 @@ def select_cutoff(
     >>> sx.select_cutoff(model, [20, 40, None])
     <CutoffSelection: 20 (102 pairs), of 3 candidates>
     """
-    _check(model)
-    CovarianceChoice.check(cov_type, cov_kwds, model._timeline)
+    problem = _checked(model)
+    CovarianceChoice.check(cov_type, cov_kwds, problem.timeline)
     covariance: dict[str, Any] = {"cov_type": cov_type, "cov_kwds": cov_kwds}
     sandwich = {} if cov_type in ("bootstrap", "nonrobust") else covariance
     # The user has seen the data's warnings, and only the final fit's are of interest.
     with silenced():
         # A joint model may have left out sites that its own cut-off isolates.
-        geometry = (model._replace(joint=False) if model.joint else model)._geometry
-        cutoffs = candidate_cutoffs(geometry, candidates)
-        widest = _with_cutoff(model, cutoffs[-1])
-        counts = np.array([widest._geometry.count_within(cutoff) for cutoff in cutoffs])
+        geometry = (problem.with_choices(joint=False) if model.joint else problem).geometry
+        cutoffs = _candidate_cutoffs(geometry, candidates)
+        widest = _with_cutoff(problem, cutoffs[-1])
+        counts = np.array([widest.geometry.count_within(cutoff) for cutoff in cutoffs])
         pilot = _pilot(widest, cutoffs, counts, sandwich)
-        rows = [_row(widest._space, found) for found in assess(pilot, widest, counts)]
+        rows = [_row(widest.space, found) for found in _assess(pilot, widest, counts)]
         table = pd.DataFrame(rows, pd.Index(cutoffs, name="cutoff"))
         table.insert(0, "n_pairs", counts)
         for cutoff in table["criterion"].dropna().sort_values(kind="stable").index:
-            if cutoff == pilot.model.cutoff:
+            if cutoff == pilot.problem.cutoff:
                 fit = pilot
             else:
-                fit = _with_cutoff(widest, cutoff).fit(**sandwich)
+                fit = solve(_with_cutoff(widest, cutoff), **sandwich)
             if fit.converged:
                 break
             table.loc[cutoff, table.columns[1:]] = np.nan
         else:
             raise _undetermined()
     if not sandwich:
-        fit = fit.get_robustcov_results(**covariance)
-    for note in fit._facts.notes:
-        if note not in model._sample.notes:
-            warn(note)
-    fit._warn()
-    return CutoffSelection(float(cutoff), fit, table.dropna() if candidates is None else table)
+        fit = with_covariance(fit, **covariance)
+    warn(*(note for note in fit.notes if note not in problem.sample.notes), *fit.problems)
+    shown = table.dropna() if candidates is None else table
+    return CutoffSelection(float(cutoff), results_of(fit), shown)
 
 
-def _check(model: Any) -> None:
+def _checked(model: Any) -> Problem:
     if not isinstance(model, PairwiseModel):
         raise DataError(
             f"model is a {type(model).__name__}; give a model such as LedfordTawn(data, process), "
             "or a fit's res.model."
         )
-    if model._options["weights"] is not None:
+    problem = problem_of(model)
+    if problem.choices.weights is not None:
         raise DataError("This model has weights, which take a cut-off's place. Leave them out.")
-    if not model._layout.process:
+    if not problem.layout.process:
         raise DataError(
             f"{model.process!r} has nothing to estimate, so no cut-off is better than another. "
-            "Leave a parameter at None."
+            f"Leave a parameter {either('at None', 'out of --fix')}."
         )
+    return problem
 
 
-def _with_cutoff(model: PairwiseModel, cutoff: float) -> PairwiseModel:
-    return model if model.cutoff == cutoff else model._replace(cutoff=float(cutoff))
+def _with_cutoff(problem: Problem, cutoff: float) -> Problem:
+    return problem if problem.cutoff == cutoff else problem.with_choices(cutoff=float(cutoff))
 
 
-def _pilot(
-    widest: PairwiseModel, cutoffs: Floats, counts: Ints, sandwich: dict[str, Any]
-) -> PairwiseResults:
+def _pilot(widest: Problem, cutoffs: Floats, counts: Ints, sandwich: dict[str, Any]) -> Fit:
     """A converged fit at a short cut-off, where it is cheap and has little bias."""
     first = np.argmax(counts >= min(max(counts[-1] / 4, _PILOT_PAIRS), counts[-1]))
     for cutoff in cutoffs[first:]:
-        model = _with_cutoff(widest, cutoff)
+        problem = _with_cutoff(widest, cutoff)
         # A joint fit by site leaves out the sites that a short cut-off isolates.
-        if len(model._sample.sites) == len(widest._sample.sites):
-            fit = model.fit(**sandwich)
+        if len(problem.sample.sites) == len(widest.sample.sites):
+            fit = solve(problem, **sandwich)
             if fit.converged:
                 return fit
     raise _undetermined()
@@ -190,7 +193,8 @@ def _pilot(
 def _undetermined() -> DataError:
     return DataError(
         "The model does not converge at any of the wider candidate cut-offs, so none can be "
-        "chosen. model.fit() says why. Fix a parameter, or try another process."
+        f"chosen. {either('model.fit()', 'A fit with a given --cutoff')} says why. Fix a "
+        "parameter, or try another process."
     )
 
 
@@ -203,7 +207,7 @@ def _row(space: SearchSpace, found: Assessment | None) -> dict[str, float]:
     return errors | {name: values[name] for name in space.names}
 
 
-def candidate_cutoffs(geometry: Geometry, candidates: Any) -> Floats:
+def _candidate_cutoffs(geometry: Geometry, candidates: Any) -> Floats:
     """Rising distances, each of which keeps more pairs than the last."""
     if candidates is None:
         widest = None
@@ -248,20 +252,18 @@ class Assessment:
     bias: Floats
 
 
-def assess(
-    pilot: PairwiseResults, widest: PairwiseModel, counts: Ints
-) -> Iterator[Assessment | None]:
+def _assess(pilot: Fit, widest: Problem, counts: Ints) -> Iterator[Assessment | None]:
     """The candidates that keep the `counts` closest pairs of `widest`; None where one cannot fit.
 
     All are judged at the pilot's parameters and with its estimator of ``J``, so that they differ
     by their pairs alone.
     """
-    found, composite = pilot._estimate, widest._composite
+    found, composite = pilot.estimate, widest.composite
     terms, linearisation = composite.terms, Linearisation(composite, found)
     # The links' own curvature adds nothing to the expected Hessian. Without it, pairs that cannot
     # determine the process give an exactly singular one.
-    coordinates = widest._space.coordinates(pilot.process.values)
-    links = widest._space.links(variables(list(coordinates), 0))
+    coordinates = widest.space.coordinates(pilot.process.values)
+    links = widest.space.links(variables(list(coordinates), 0))
     n_joint = len(linearisation.joint)
     held = np.r_[found.held[linearisation.joint], found.held[len(found.coefficients) :]]
     # The exact law has no bias, so the limit law's is what the gap between their scores moves.
@@ -269,7 +271,7 @@ def assess(
     gap = np.zeros(len(held))
 
     total: Equations | None = None
-    by_distance = np.argsort(np.hypot(*widest._lags.T), kind="stable")
+    by_distance = np.argsort(np.hypot(*widest.lags.T), kind="stable")
     for pairs in map(np.sort, np.split(by_distance, counts)[:-1]):
         band = replace(composite, terms=Terms(terms.record, terms.cells, terms.pairs[pairs]))
         band_links = [_at_pairs(link, pairs) for link in links]
@@ -284,12 +286,12 @@ def assess(
             yield None
             continue
         directions = inverse.corner[:, n_joint:]
-        covariance = pilot._estimator.covariance(total.influence(found.influence, directions))
+        covariance = pilot.estimator.covariance(total.influence(found.influence, directions))
         yield Assessment(coordinates + total.gradient @ directions, covariance, gap @ directions)
 
 
 def _at_pairs(link: Number, pairs: Ints) -> Number:
     if isinstance(link, Jet):
-        slopes = {k: _at_pairs(slope, pairs) for k, slope in link.first.items()}
-        return Jet(_at_pairs(link.value, pairs), slopes, {}, 0)
+        gradients = {k: _at_pairs(gradient, pairs) for k, gradient in link.first.items()}
+        return Jet(_at_pairs(link.value, pairs), gradients, {}, 0)
     return link[pairs] if np.ndim(link) else link

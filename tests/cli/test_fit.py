@@ -131,7 +131,8 @@ def test_yearly_values_are_taken_as_maxima(spatext, rain):
 def test_no_convergence_exits_with_1_and_still_gives_strict_json(spatext, rain_file):
     ran = spatext(f"fit {rain_file} --maxiter 1 --process smith --json")
     assert (ran.status, ran.json["converged"], ran.json["clic"]) == (1, False, None)
-    assert ran.err.splitlines() == [f"warning: {text}" for text in ran.json["warnings"]]
+    assert ran.err.splitlines() == [f"warning: {ran.json['warnings'][0]} [out_of_steps]"]
+    assert ran.json["warning_codes"] == ["out_of_steps"]
     assert "--maxiter" in ran.err
 
 
@@ -153,7 +154,7 @@ def test_all_processes_with_each_warning_once(spatext, rain):
     copied["pr"][:, 1] = copied["pr"][:, 0].values
     copied.to_netcdf("copied.nc")
     ran = spatext("fit copied.nc --process all --json")
-    assert ran.err.count("identical") == 1
+    assert ran.err.count("[identical_series]") == 1
     best, *others = ran.json["comparison"]
     assert {best["fit"], *(row["fit"] for row in others)} >= {"smith", "schlather", "extremal-t"}
     assert ran.json["process"] == best["fit"]

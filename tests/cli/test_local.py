@@ -30,7 +30,7 @@ def test_json_has_every_point_and_one_warning(spatext):
     assert [point["x"] for point in run.json["points"]] == [2.5, 27.5, 52.5, 77.5]
     assert [point["range"] is None for point in run.json["points"]] == [True, False, False, True]
     assert (run.json["counts"]["ok"], run.json["counts"]["too few sites"]) == (2, 2)
-    assert run.err == f"warning: {run.json['warnings'][0]}\n"
+    assert run.err == f"warning: {run.json['warnings'][0]} [local_fits_failed]\n"
     assert "--min-sites 10" in run.err
 
 

@@ -5,6 +5,7 @@ import pytest
 
 import spatext as sx
 from spatext.diagnostics.shape import shape_check
+from spatext.models.results import fit_of
 
 SITES = 10.0 * np.indices((20, 20)).reshape(2, -1).T
 
@@ -17,7 +18,7 @@ def check(n_steps, persistence, true, fixed):
     data = sx.SpatioTemporalData.from_arrays(values, SITES)
     margins = sx.GeneralizedPareto(shape=fixed)
     process = sx.BrownResnick(1, 1)
-    return shape_check(sx.LedfordTawn(data, process, margins=margins, cutoff=10).fit())
+    return shape_check(fit_of(sx.LedfordTawn(data, process, margins=margins, cutoff=10).fit()))
 
 
 @pytest.mark.parametrize(("n_steps", "persistence"), [(550, 0.0), (1000, 0.5), (3000, 0.8)])

@@ -4,7 +4,8 @@ import pytest
 import statsmodels.api as sm
 
 import spatext as sx
-from spatext.diagnostics import trend as drift
+from spatext.diagnostics import trend as trend
+from spatext.models.results import fit_of
 from tests.diagnostics.made_up import GRID, TRUTH, storms
 
 GP, SITES = sx.GeneralizedPareto, GRID[:5]
@@ -25,6 +26,10 @@ def said(res):
     return {finding.kind: finding.message for finding in res.diagnose()}.get("trend")
 
 
+def find_trend(res):
+    return trend.find_trend(fit_of(res))
+
+
 def test_the_rate_is_that_of_a_poisson_regression_by_site_and_month():
     data = record(2)
     res = fit(data)
@@ -37,7 +42,7 @@ def test_the_rate_is_that_of_a_poisson_regression_by_site_and_month():
     counts, steps = table["sum"].to_numpy(), table["size"].to_numpy()
     glm = sm.GLM(counts, design.to_numpy(), sm.families.Poisson(), exposure=steps).fit()
     ratio = np.exp(glm.params[-1])
-    assert drift.find_drift(res).ratio == pytest.approx(ratio, rel=1e-6)
+    assert find_trend(res).ratio == pytest.approx(ratio, rel=1e-6)
     assert f"about {ratio:.1f} times as often in 2019 as in 1960" in said(res)
     assert f"({ratio ** (10 / 59) - 1:+.0%} a decade)" in said(res)
 
@@ -47,7 +52,7 @@ def test_a_gumbel_location_that_moves_by_one_multiplies_the_rate_by_e():
     data = sx.SpatioTemporalData.from_arrays(values, SITES)
     res = fit(data, sx.BlockMaxima, block=None, margins=sx.GEV("pooled", 1.0, 0.0))
     # The logarithm's standard error is under sqrt(12 / 4000).
-    assert np.log(drift.find_drift(res).ratio) == pytest.approx(1, abs=0.15)
+    assert np.log(find_trend(res).ratio) == pytest.approx(1, abs=0.15)
 
 
 @pytest.mark.parametrize(
@@ -84,7 +89,7 @@ def test_a_wet_gauge_that_opens_late_is_no_trend():
     data[: len(data) // 2, 2:] = np.nan
     counts = (data > 28).sum("site") / data.count("site")
     assert counts[len(data) // 2 :].mean() > 3 * counts[: len(data) // 2].mean()
-    assert drift.find_drift(fit(data, threshold=28.0)).ratio == pytest.approx(1, abs=0.5)
+    assert find_trend(fit(data, threshold=28.0)).ratio == pytest.approx(1, abs=0.5)
 
 
 def test_gauges_that_come_to_see_the_wet_season_are_no_trend():
@@ -114,7 +119,7 @@ def test_a_trend_that_lengthens_the_window_is_still_found():
 def test_copies_of_the_same_storms_add_no_evidence():
     counts = np.random.default_rng(0).poisson(3, (40, 1)).astype(float)
     one, many = (
-        drift._Regression(c, np.ones_like(c), np.linspace(0, 1, 40)).step_from(0.0)
+        trend._Regression(c, np.ones_like(c), np.linspace(0, 1, 40)).step_from(0.0)
         for c in (counts, 2 * np.tile(counts, 30))
     )
     assert many == pytest.approx(one)
@@ -124,7 +129,7 @@ def test_false_alarms_are_rare_where_wet_years_make_counts_vary():
     rng, x, alarms = np.random.default_rng(0), np.linspace(0, 1, 40), 0
     for _ in range(2000):
         counts = rng.poisson(rng.gamma(2, 1.5, (40, 1)), (40, 6)).astype(float)
-        change, noise = drift._Regression(counts, np.ones((40, 6)), x).step_from(0.0)
+        change, noise = trend._Regression(counts, np.ones((40, 6)), x).step_from(0.0)
         alarms += abs(change) > noise
     assert alarms <= 10  # 4 are due
 
@@ -143,7 +148,7 @@ def test_blank_years_change_no_trend(model, dated):
     options = {"block": 91} if model is sx.BlockMaxima and not dated else {}
     kept = (year >= 1975) & (year < 2005) & (year != 1990)
     padded = data.copy(data=np.where(kept[:, None], data, np.nan))
-    cut, found = (drift.find_drift(fit(each, model, **options)) for each in (data[kept], padded))
+    cut, found = (find_trend(fit(each, model, **options)) for each in (data[kept], padded))
     assert found.years == ((1975, 2004) if dated else None)
     assert found.ratio == pytest.approx(cut.ratio)
     assert found.check.noise == pytest.approx(cut.check.noise)
@@ -152,4 +157,4 @@ def test_blank_years_change_no_trend(model, dated):
 def test_blank_years_do_not_make_a_record_long_enough():
     data = record()
     data[AUTUMNS.year < 2012] = np.nan
-    assert drift.find_drift(fit(data)) == "the record has under 10 years"
+    assert find_trend(fit(data)) == "the record has under 10 years"

@@ -1,8 +1,11 @@
 import numpy as np
+import pytest
 from matplotlib.figure import Figure
 
 import spatext as sx
 from tests.workflows.choices import fit, record
+
+pytestmark = pytest.mark.usefixtures("no_windows")
 
 
 def drawn(result):

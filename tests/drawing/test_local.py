@@ -7,6 +7,8 @@ import spatext as sx
 from spatext.drawing.local import plot_local
 from tests.workflows.local.domains import PROCESS, strip
 
+pytestmark = pytest.mark.usefixtures("no_windows")
+
 
 @pytest.fixture(scope="module")
 def maps():

@@ -1,6 +1,9 @@
 import numpy as np
+import pytest
 
 import spatext as sx
+
+pytestmark = pytest.mark.usefixtures("no_windows")
 
 
 def test_the_panels_show_the_table_and_the_choice():

@@ -86,7 +86,7 @@ def test_equal_weights_of_any_size_are_a_cut_off(size):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"cutoff": 1}, "No pair of sites lies within the cut-off of 1.*9.22.*larger cutoff"),
+        ({"cutoff": 1}, "No pair of sites lies within the cut-off of 1.*9.22.*larger `cutoff`"),
         ({"cutoff": -1}, "cutoff is -1"),
         ({"cutoff": np.nan}, "cutoff is nan"),
         ({"cutoff": "all"}, "None or 'auto'"),

@@ -15,11 +15,12 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import spatext as sx
 from spatext.core import memory
+from spatext.covariance import influence
 from spatext.data import observed, record
 from spatext.data.checks import quantiles, screen, shifts, slabs
-from spatext.likelihood import composite, influence, terms
+from spatext.likelihood import composite, terms
 from spatext.margins import design
-from spatext.processes.laws.base import PairLaw
+from spatext.processes.laws.max_stable import MaxStableLaw
 
 
 def fields(rows, columns, steps):
@@ -150,7 +151,7 @@ def test_a_fit_that_cannot_be_held_is_refused_and_a_higher_threshold_is_not(monk
 
 @pytest.mark.parametrize("limit", [1, 2])
 def test_the_setting_limits_our_threads_and_dasks_and_those_of_blas(monkeypatch, limit):
-    readers, workers, blas, evaluate = set(), set(), set(), PairLaw.evaluate
+    readers, workers, blas, evaluate = set(), set(), set(), MaxStableLaw.evaluate
 
     def counted(*arguments):
         workers.add(threading.active_count())
@@ -168,7 +169,7 @@ def test_the_setting_limits_our_threads_and_dasks_and_those_of_blas(monkeypatch,
     monkeypatch.setattr(composite, "CHUNK", 300)
     with dask.config.set(num_workers=8), threadpool_limits(4):
         model = sx.LedfordTawn(data, sx.BrownResnick())
-        monkeypatch.setattr(PairLaw, "evaluate", counted)
+        monkeypatch.setattr(MaxStableLaw, "evaluate", counted)
         monkeypatch.setattr(np.linalg, "eigh", solving)
         before = threading.active_count()
         model.fit().summary()

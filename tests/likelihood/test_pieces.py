@@ -5,6 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import spatext as sx
+from spatext.core import arrays
+from spatext.covariance import influence as held
 from spatext.data import observed, record
 from spatext.likelihood import composite, expansion, influence, terms
 from spatext.margins import design
@@ -18,7 +20,7 @@ CUTS = {
     "sparse": [(expansion, "_DENSE_COLUMNS", 0)],
     "threads": [(terms, "CHUNK", 300), (composite, "CHUNK", 1)],
     "lazy": [(record, "_SLAB", 1500)],
-    "columns": [(influence, "_DENSE", 1300), (influence, "_SPARSE", 1)],
+    "columns": [(held, "_DENSE", 1300), (held, "_SPARSE", 1), (arrays, "_BATCH_VALUES", 1300)],
     "blocks": [(design, "BLOCK", 47), (expansion, "BLOCK", 47), (influence, "BLOCK", 47)],
 }
 

@@ -7,6 +7,7 @@ from scipy import stats
 import spatext as sx
 from spatext.covariance import Subsample
 from spatext.covariance.uncertainty import effective_events, hotelling_tail
+from spatext.models.results import fit_of
 from tests.models.cases import text_of
 
 SITES = np.random.default_rng(0).uniform(0, 40, (6, 2))
@@ -80,7 +81,7 @@ def test_the_shapes_least_variance_is_its_fisher_variance_for_independent_values
     values = stats.genpareto(0.2).rvs((100_000, 3), random_state=5)
     data = sx.SpatioTemporalData.from_arrays(values, SITES[:3])
     res = sx.LedfordTawn(data, TRUTH, threshold=sx.Quantile(0.9)).fit()
-    assert res._uncertainty.shape_floor == pytest.approx(1.2**2 / 30_000, rel=0.08)
+    assert fit_of(res).uncertainty.shape_floor == pytest.approx(1.2**2 / 30_000, rel=0.08)
 
 
 def test_intervals_cover_under_persistence():

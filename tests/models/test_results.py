@@ -12,6 +12,9 @@ from statsmodels.base.model import GenericLikelihoodModel, GenericLikelihoodMode
 
 import spatext as sx
 from spatext.covariance import choose_window
+from spatext.fitting.estimation import solve
+from spatext.models.base import problem_of
+from spatext.models.likelihoods import results_of
 from tests.models.cases import LIKELIHOODS, SITES, TRUTHS, grid, sample
 
 ARRAY = sample(steps=3000, persistence=0.5)
@@ -235,7 +238,11 @@ def test_a_pickle_is_not_loaded(res, tmp_path):
 def test_models_results_and_summaries_pickle(options):
     model = sx.RootzenTajvidi(ARRAY, sx.BrownResnick(), **options)
     unfitted, res = pickle.loads(pickle.dumps(model)), model.fit()
-    for other in (pickle.loads(pickle.dumps(res)), unfitted.fit(), model._replace().fit()):
+    for other in (
+        pickle.loads(pickle.dumps(res)),
+        unfitted.fit(),
+        results_of(solve(problem_of(model).with_choices())),
+    ):
         pd.testing.assert_frame_equal(other.cov_params(), res.cov_params())
         xr.testing.assert_identical(other.margins, res.margins)
         assert str(other.summary()) == str(res.summary())

@@ -9,6 +9,9 @@ from scipy import special
 from statsmodels.iolib.summary import Summary
 
 import spatext as sx
+from spatext.fitting.estimation import solve
+from spatext.models.base import problem_of
+from spatext.models.likelihoods import results_of
 from tests.models.cases import grid, rain, sample, text_of
 
 HOSTILE = '=1+1,"<script>&%s_$#{\\input}\x1b[2J\n'
@@ -63,7 +66,7 @@ def test_the_reach_is_where_chi_is_one_half(res):
 
 @pytest.mark.parametrize("joint", [False, True])
 def test_per_site_margins_take_one_line(res, joint):
-    fit = res.model._replace(joint=joint).fit()
+    fit = results_of(solve(problem_of(res.model).with_choices(joint=joint)))
     (line,) = [line for line in str(fit.summary()).splitlines() if line.startswith("scale")]
     scale = fit.margins["scale"]
     shown = [float(number) for number in re.findall(r"\d+\.\d+", line)]
@@ -93,7 +96,10 @@ def test_each_kind_of_model_is_described(model_class, options, lines):
 def test_many_sites_with_few_extremes_each_come_with_a_caution(res):
     model = sx.LedfordTawn(sample("Smith", 750, grid(8)), sx.Smith(), cutoff=15)
     assert "64 sites has its own margin, from about 15 extremes" in text_of(model.fit())
-    for other in (res, model._replace(margins=sx.GeneralizedPareto("pooled")).fit()):
+    for other in (
+        res,
+        results_of(solve(problem_of(model).with_choices(margins=sx.GeneralizedPareto("pooled")))),
+    ):
         assert "its own margin" not in text_of(other)
 
 

@@ -4,7 +4,12 @@ import numpy as np
 import pytest
 
 from spatext.core.derivatives import as_jet, variables
-from spatext.processes import BrownResnick, ExtremalT, Form, Order, Schlather, SearchSpace, Smith
+from spatext.processes.brown_resnick import BrownResnick
+from spatext.processes.extremal_t import ExtremalT
+from spatext.processes.laws.base import Form, Order
+from spatext.processes.schlather import Schlather
+from spatext.processes.search import SearchSpace
+from spatext.processes.smith import Smith
 
 SITES = np.random.default_rng(0).uniform(0, 100, (25, 2))
 LAGS = np.array([b - a for a, b in itertools.combinations(SITES, 2)])
@@ -41,7 +46,7 @@ def test_coordinates_round_trip(truth, names):
     u = space.coordinates(truth.values)
     assert space.names == names
     assert space.values(u) == pytest.approx(dict(truth.values), rel=1e-12)
-    assert space.describe_bounds(u) == {}
+    assert space.bounds(u) == []
     for got, expected in zip(space.links(u), truth.link(LAGS), strict=True):
         np.testing.assert_allclose(got, expected, rtol=1e-11, atol=1e-15)
 
@@ -71,7 +76,7 @@ def test_every_corner_of_the_box_is_a_process_with_a_finite_likelihood(truth, na
     ends = np.nan_to_num([space.lower, space.upper], posinf=9.0, neginf=-9.0)
     for u in itertools.product(*ends.T):
         assert truth.replace(**space.values(u)).values.keys() == truth.values.keys()
-        assert set(names) - {"angle"} <= set(space.describe_bounds(u))
+        assert set(names) - {"angle"} <= {bound.name for bound in space.bounds(u)}
         links = [as_jet(link) for link in space.links(variables(u))]
         values = [link.value for link in links]
         for jet in [*links, truth.law.evaluate(Form.LOG_G12, log_z1, log_z2, values, Order.ALL)]:
@@ -84,10 +89,7 @@ def test_closed_bounds_are_met_exactly():
     u = [0.3, space.upper[1], space.lower[2]]
     for values in (space.values(u), space.values(variables(u))):
         assert [as_jet(values[name]).value for name in ("smooth", "nugget")] == [2.0, 0.0]
-    assert space.describe_bounds(u) == {
-        "smooth": "smooth is at its upper bound, 2",
-        "nugget": "nugget is at its lower bound, 0",
-    }
+    assert space.bounds(u) == [("smooth", "upper", 2), ("nugget", "lower", 0)]
 
 
 def test_anisotropy_is_smooth_through_isotropy():
@@ -134,7 +136,7 @@ def test_the_first_start_fits_noisy_coefficients_in_any_unit(truth, names):
 def test_starts_avoid_flat_regions(process, theta, weight, lags):
     space = SearchSpace(process, lags)
     for u in space.starts(np.full(len(lags), theta), np.full(len(lags), weight)):
-        assert space.describe_bounds(u) == {}
+        assert space.bounds(u) == []
         start = process.replace(**space.values(u))
         fitted = start.extremal_coefficient(lags)
         assert fitted.min() < start.extremal_coefficient([[1e100, 0]])[0] - 0.01
@@ -150,7 +152,8 @@ def test_starts_from_a_sample_of_very_many_pairs():
 
 def test_a_needle_thin_ellipse_is_put_down_to_the_ratio():
     space = SearchSpace(BrownResnick(smooth=1, anisotropic=True), LAGS)
-    assert "limit" in space.describe_bounds([0.0, space.upper[1], 0.0])["ratio"]
+    ends = {bound.name: bound.end for bound in space.bounds([0.0, space.upper[1], 0.0])}
+    assert ends == {"angle": "held", "ratio": "limit"}
 
 
 def test_nothing_free():

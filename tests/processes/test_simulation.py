@@ -4,7 +4,11 @@ from scipy import stats
 
 from spatext.core.errors import DataError, DataWarning
 from spatext.data.geometry import Geometry
-from spatext.processes import BrownResnick, ExtremalT, Form, Order, Schlather, Smith
+from spatext.processes.brown_resnick import BrownResnick
+from spatext.processes.extremal_t import ExtremalT
+from spatext.processes.laws.base import Form, Order
+from spatext.processes.schlather import Schlather
+from spatext.processes.smith import Smith
 
 SITES = np.random.default_rng(0).uniform(0, 60, (12, 2))
 TILTED = {"anisotropic": True, "angle": 60, "ratio": 3}
@@ -45,7 +49,7 @@ def test_margins_and_pairs_follow_theory(process):
     assert_coefficients(z, i, j, process.extremal_coefficient(lags))
     # The joint law away from the diagonal, and the share of each site in the pair's maximum.
     ones = np.ones(len(i))
-    v = process.law.evaluate(Form.V, 0 * ones, 0.5 * ones, process.link(lags), Order.CROSS)
+    v = -process.law.evaluate(Form.LOG_G, 0 * ones, 0.5 * ones, process.link(lags), Order.CROSS)
     scaled = z[:, j] * np.exp(-0.5)
     assert_coefficients(
         np.hstack([z[:, i], scaled]), np.arange(len(i)), np.arange(len(i)) + len(i), v.value

@@ -6,7 +6,8 @@ from matplotlib.figure import Figure
 
 import spatext as sx
 from spatext.core.text import number
-from spatext.report.levels import levels_section
+from spatext.models.results import fit_of
+from spatext.report.page import _levels_section
 from spatext.report.recipe import recipe
 from tests.diagnostics.made_up import BR, GRID, fit, storms
 
@@ -58,7 +59,7 @@ def test_the_page_is_complete_self_contained_and_escaped(tmp_path, monkeypatch):
         str(res.summary()),
         warning,
         cell,
-        recipe(res),
+        recipe(fit_of(res), type(res.model)),
         "3 of the 4 sites",
     ):
         assert text in page.text
@@ -69,7 +70,7 @@ def test_the_page_is_complete_self_contained_and_escaped(tmp_path, monkeypatch):
     [("ranks", "gives no return levels"), ("known maxima", "100 blocks"), ("trend", "1992")],
 )
 def test_return_levels_say_what_they_are_or_why_there_are_none(name, text, undrawn):
-    assert text in Page(levels_section(fit(name))).text
+    assert text in Page(_levels_section(fit(name))).text
 
 
 def test_a_fit_that_has_not_converged_says_so(tmp_path, undrawn):
@@ -119,14 +120,14 @@ def test_an_interrupted_write_leaves_the_old_page(tmp_path, monkeypatch, undrawn
 )
 def test_the_recipe_reproduces_the_fit(make, from_file):
     res, names = make(from_file), {}
-    exec(recipe(res), names)
+    exec(recipe(fit_of(res), type(res.model)), names)
     assert str(names["res"].summary()) == str(res.summary())
     assert names["res"].params.equals(res.params)
 
 
 def test_the_recipe_asks_for_what_it_cannot_spell_out():
     res = sx.LedfordTawn(storms(), BR, threshold=fit("plain").margins["threshold"]).fit()
-    code = recipe(res)
+    code = recipe(fit_of(res), type(res.model))
     assert "# Supply `data`: the 5,000 steps at 16 sites" in code
     names = {"data": storms(), "your_threshold": res.margins["threshold"]}
     exec(code, names)

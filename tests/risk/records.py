@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 import spatext as sx
+from spatext.models.results import fit_of
 
 SITES = np.array([[0.0, 0.0], [9.0, 2.0], [3.0, 14.0], [21.0, 17.0], [30.0, 3.0]])
 PROCESS = sx.BrownResnick(25, 1.0)
@@ -64,9 +65,8 @@ def long_fit():
 
 def with_state(res, **changes):
     """A copy of a fit whose risk answers come from a changed state."""
-    other = res.get_robustcov_results(res.cov_type, res.cov_kwds)
-    other._risk, other._body = replace(res._risk, **changes), res._body
-    return other
+    fit = fit_of(res)
+    return sx.PairwiseResults(replace(fit, risk=replace(fit.risk, **changes), clic=0.0), res.model)
 
 
 def with_process(res, process):

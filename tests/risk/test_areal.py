@@ -5,6 +5,7 @@ import pytest
 from scipy import special, stats
 
 import spatext as sx
+from spatext.models.results import fit_of
 from tests.risk.records import (
     DAYS,
     PROCESS,
@@ -21,7 +22,7 @@ WEIGHTS = np.array([3.0, 1.0, 0.0, 2.0, 4.0])
 
 
 def unclustered(res):
-    return with_state(res, tails=replace(res._risk.tails, index=np.ones(5)), free=[])
+    return with_state(res, tails=replace(fit_of(res).risk.tails, index=np.ones(5)), free=[])
 
 
 @pytest.mark.parametrize("model", [sx.LedfordTawn, sx.BlockMaxima])
@@ -78,18 +79,20 @@ def test_the_interval_is_the_delta_method_over_every_estimate():
         margins=margins,
     )
     res = model.fit(cov_type="iid")
-    res = with_state(res, index_influence=0 * res._risk.index_influence)
-    estimates = np.r_[res._risk.tails.coefficients, res.params["range"]]
+    res = with_state(res, index_influence=0 * fit_of(res).risk.index_influence)
+    estimates = np.r_[fit_of(res).risk.tails.coefficients, res.params["range"]]
 
     def answers(x):
-        tails = replace(res._risk.tails, coefficients=x[:-1])
+        tails = replace(fit_of(res).risk.tails, coefficients=x[:-1])
         moved = with_state(res, tails=tails, process=sx.BrownResnick(x[-1], 1), free=[])
         found = moved.areal_return_level(50, draws=3200)
         return np.array([found.level, found.reduction_factor])
 
-    steps = np.diag(np.sqrt(res._uncertainty.variances(np.arange(4)))) * [0.1, 0.1, 0.1, 1]
+    steps = np.diag(np.sqrt(fit_of(res).uncertainty.variances(np.arange(4)))) * [0.1, 0.1, 0.1, 1]
     slopes = [(answers(estimates + h) - answers(estimates - h)) / (2 * h.sum()) for h in steps]
-    expected = res._uncertainty.errors(res._uncertainty.influence.combine(np.array(slopes)), 0.9)[1]
+    expected = fit_of(res).uncertainty.errors(
+        fit_of(res).uncertainty.influence.combine(np.array(slopes)), 0.9
+    )[1]
     found = res.areal_return_level(50, alpha=0.9, draws=3200)
     widths = [found[f"{n}_upper"] - found[f"{n}_lower"] for n in ("level", "reduction_factor")]
     np.testing.assert_allclose(np.array(widths) / 2, expected, rtol=0.1)

@@ -31,7 +31,9 @@ def test_yearly_maxima_without_the_wet_months_draw_a_warning(gap, tmp_path):
 
 
 def unseen(array, **options):
-    return sx.BlockMaxima(array, PROCESS, margins=GUMBEL, **options).fit()._risk.part_year.tolist()
+    return (
+        sx.BlockMaxima(array, PROCESS, margins=GUMBEL, **options).fit()._fit.risk.part_year.tolist()
+    )
 
 
 def test_only_the_steps_behind_a_maximum_count_as_observed():
@@ -72,7 +74,7 @@ def test_yearly_maxima_that_contradict_short_blocks_draw_a_warning_whose_advice_
         with pytest.warns(sx.DataWarning, match="contradict.*too high.*block='year'") as caught:
             found = res.return_level([20, 100])
         assert (found.lower[1] > truth).all()
-        assert str(caught[0].message) in found.attrs["notes"]
+        assert str(caught[0].message.note) in found.attrs["notes"]
         passed = (array.groupby("time.year").max() > found[0]).sum().item()
         assert f" {passed} pass the 20-year level, where 25 should" in found.attrs["notes"]
     yearly = sx.BlockMaxima(array, PROCESS).fit().return_level(100)

@@ -81,7 +81,7 @@ def test_a_series_goes_by_gauge_number(ids):
     pair = [ids[0], ids[-1]]
     by_name = res.joint_exceedance(pair, level=pd.Series([180, 60], pair[::-1]))
     assert by_name.identical(res.joint_exceedance(pair, level=pd.Series([60, 180])))
-    with pytest.raises(sx.DataError, match="no value for"):
+    with pytest.raises(sx.DataError, match="Label each site once"):
         res.joint_exceedance(pair, level=pd.Series([60, 180], [7, 8]))
 
 

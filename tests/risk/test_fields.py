@@ -3,7 +3,8 @@ import pytest
 from scipy import stats
 
 import spatext as sx
-from spatext.margins import bulk as body
+from spatext.margins import bulk
+from spatext.models.results import fit_of
 from tests.risk.records import PROCESS, fit, rain
 
 
@@ -46,14 +47,14 @@ def test_a_seed_repeats_and_no_seed_does_not():
 
 def test_a_lazy_or_thinned_record_gives_the_same_body(monkeypatch):
     res = fit(200)
-    values, state, whole = rain(200).values, res._risk, res._body
+    values, state, whole = rain(200).values, fit_of(res).risk, fit_of(res).bulk
     lazy = pytest.importorskip("dask.array").from_array(values, chunks=(1000, 2))
     np.testing.assert_array_equal(
-        body.Body.measure(lazy, state.threshold, state.rate).quantiles, whole.quantiles
+        bulk.Bulk.measure(lazy, state.threshold, state.rate).quantiles, whole.quantiles
     )
-    monkeypatch.setattr(body, "_MOST_VALUES", 40_000)
+    monkeypatch.setattr(bulk, "_MOST_VALUES", 40_000)
     np.testing.assert_allclose(
-        body.Body.measure(values, state.threshold, state.rate).floor, whole.floor, atol=0.015
+        bulk.Bulk.measure(values, state.threshold, state.rate).floor, whole.floor, atol=0.015
     )
 
 

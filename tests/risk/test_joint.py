@@ -5,6 +5,7 @@ import pytest
 from scipy import special, stats
 
 import spatext as sx
+from spatext.models.results import fit_of
 from tests.risk.records import (
     DAYS,
     PROCESS,
@@ -84,7 +85,7 @@ def test_storms_are_counted_once_as_in_a_long_simulation():
 
 def test_the_interval_is_the_delta_method_over_every_estimate():
     res = fit(40, 0.0, sx.BlockMaxima)
-    state, levels = res._risk, {"S0": 70, "S1": 80, "S3": 75}
+    state, levels = fit_of(res).risk, {"S0": 70, "S1": 80, "S3": 75}
     estimates = np.r_[state.tails.coefficients, res.params[-2:]]
 
     def log_odds(x):
@@ -97,11 +98,11 @@ def test_the_interval_is_the_delta_method_over_every_estimate():
         found = moved.joint_exceedance(PAIR, level=levels, given="S0")
         return special.logit([found.probability, found.conditional])
 
-    steps = np.diag(np.sqrt(res._uncertainty.variances(np.arange(len(estimates))))) / 20
+    steps = np.diag(np.sqrt(fit_of(res).uncertainty.variances(np.arange(len(estimates))))) / 20
     slopes = [(log_odds(estimates + h) - log_odds(estimates - h)) / (2 * h.sum()) for h in steps]
-    expected = res._uncertainty.errors(res._uncertainty.influence.combine(np.array(slopes)), 0.05)[
-        1
-    ]
+    expected = fit_of(res).uncertainty.errors(
+        fit_of(res).uncertainty.influence.combine(np.array(slopes)), 0.05
+    )[1]
     found = res.joint_exceedance(PAIR, level=levels, given="S0")
     ends = [
         [found[f"{name}_{end}"] for name in ("probability", "conditional")]

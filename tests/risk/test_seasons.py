@@ -10,7 +10,7 @@ from scipy import optimize
 import spatext as sx
 from spatext.data.record import Record
 from spatext.margins.curves import Surface
-from spatext.margins.rate_trend import fit_trend
+from spatext.margins.rate_trend import fit_rate_trend
 from tests.risk.records import PROCESS, SITES
 
 TIME = pd.date_range("1901", "2000-12-31")
@@ -97,8 +97,8 @@ def test_the_influence_on_a_trend_gives_its_spread_where_sites_share_storms():
             (2000, 1)
         )
         values[:1000, 1] = np.nan
-        trend = fit_trend(surfaces, regimes, Record.reduce(values, np.zeros(3)))
-        slopes.append(np.diff(np.log(trend.pace(ends, site)[:, 0])) / 2)
+        trend = fit_rate_trend(surfaces, regimes, Record.reduce(values, np.zeros(3)))
+        slopes.append(np.diff(np.log(trend.multiplier(ends, site)[:, 0])) / 2)
         slope = np.diff(trend.design(ends, site)[:, 0], axis=0)[0] / 2
         errors.append(np.linalg.norm(trend.influence @ slope))
     assert np.mean(slopes) == pytest.approx(0.5, abs=0.04)

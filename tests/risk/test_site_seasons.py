@@ -10,6 +10,7 @@ from scipy import special, stats
 
 import spatext as sx
 from spatext.data import Geometry
+from spatext.models.results import fit_of
 from spatext.risk.counting import Event, ExactCounter, SimulatedCounter
 from spatext.risk.storms import Storms, batch_error
 from tests.risk.records import PROCESS, SITES, with_state
@@ -105,7 +106,7 @@ def test_monthly_maxima_combine_as_independent_months():
 @pytest.mark.parametrize("asked", [{"level": 55}, {"period": 10}], ids=str)
 def test_the_interval_follows_the_margins_of_every_season(asked):
     res = with_state(fit("monthly"), trend=None)
-    tails, uncertainty = res._risk.tails, res._uncertainty
+    tails, uncertainty = fit_of(res).risk.tails, fit_of(res).uncertainty
 
     def answer(x):
         moved = with_state(res, tails=replace(tails, coefficients=x))
@@ -139,7 +140,7 @@ def test_drawn_storms_give_the_pair_law_where_a_site_has_a_closed_season(process
 
 def test_levels_that_no_season_brings_together_are_refused():
     res = fit("monthly")
-    tails = res._risk.tails
+    tails = fit_of(res).risk.tails
     bounded = with_state(res, tails=replace(tails, fixed=tails.fixed | {"shape": np.full(5, -0.5)}))
     ends = (res.margins.threshold + 2 * res.margins.scale.max("time")).values
     for n in (2, 3):

@@ -5,6 +5,7 @@ import pytest
 
 import spatext as sx
 from spatext.fitting.yearly_maxima import yearly_misfit
+from spatext.models.results import fit_of
 from tests.risk.records import DAYS, PROCESS, rain
 from tests.risk.test_blocks import monthly_maxima
 
@@ -73,7 +74,7 @@ def test_blank_years_do_not_hide_yearly_maxima_that_contradict_the_fit():
     array, margins = monthly_maxima(1, 60), sx.GEV(0.0, 1e3, 0.0)
     array[12 * 12 :] = np.nan
     cut, padded = (
-        yearly_misfit(sx.BlockMaxima(each, PROCESS, block=None, margins=margins).fit())
+        yearly_misfit(fit_of(sx.BlockMaxima(each, PROCESS, block=None, margins=margins).fit()))
         for each in (array[: 12 * 12], array)
     )
     assert padded == cut != []

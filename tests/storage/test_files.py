@@ -25,8 +25,8 @@ def path(tmp_path):
 
 def test_a_newer_format_is_refused(path):
     with netCDF4.Dataset(path, "a") as file:
-        file.format_version = 2
-    with pytest.raises(sx.DataError, match=r"version 2.*Upgrade"):
+        file.format_version = 99
+    with pytest.raises(sx.DataError, match=r"version 99.*Upgrade"):
         sx.load(path)
 
 
@@ -97,7 +97,7 @@ def test_a_compressed_copy_loads(tmp_path):
     ],
 )
 def test_a_true_checksum_does_not_vouch_for_the_contents(path, change):
-    tree = container.read(path)
+    _, tree = container.read(sx.load(path).save(path))
     change(tree)
     container.write(tree, path)
     with pytest.raises(sx.DataError, match="damaged"):

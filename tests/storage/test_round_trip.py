@@ -143,6 +143,6 @@ def test_the_maps_of_a_loaded_fit_work(tmp_path):
 def test_other_programs_can_read_the_estimates(tmp_path):
     res = live("odd")
     with xr.open_dataset(res.save(tmp_path / "fit.nc")) as file:
-        assert file.attrs["format_version"] == 1
+        assert file.attrs["format_version"] == 2
         assert file.params.sel(parameter="shape") == res.params["shape"]
         assert file.margins_threshold.sel(site="東京") == res.margins.threshold.sel(site="東京")

@@ -107,7 +107,7 @@ def warn(*notes: Note) -> None:
         category = ConvergenceWarning if each.applies_to == "search" else DataWarning
         # Python's filters see only a category and a text, so the text ends with the code.
         warning = category(f"{each} [{each.code}]")
-        warning.code = each.code
+        warning.code, warning.note = each.code, each
         warnings.warn(warning, stacklevel=level)
 
 
@@ -127,7 +127,7 @@ def filter_warnings(action: str, *codes: str) -> None:
     Examples
     --------
     >>> with warnings.catch_warnings():
-    ...     filter_warnings("ignore", "shifted", "sites_left_out")
+    ...     filter_warnings("ignore", "dry_maxima", "sites_left_out")
     """
     if action not in _ACTIONS:
         raise DataError(f"action is {action!r}; choose from {', '.join(_ACTIONS)}.")

@@ -7,8 +7,9 @@ from scipy.special import stdtr
 
 from spatext.core.arrays import Floats
 from spatext.core.derivatives import Jet, Number, value_of, with_value
-from spatext.processes.laws.base import PairLaw
-from spatext.processes.laws.kernel import Kernel, Slopes, lazy
+from spatext.processes.laws.base import Links
+from spatext.processes.laws.kernel import Gradients, Kernel, lazy
+from spatext.processes.laws.max_stable import MaxStableLaw
 from spatext.processes.laws.student import log_student_cdf, log_student_constant, student_tail
 
 #: Beyond this ``log(z2/z1)/df``, F is 1 to 40 digits, and powers of its exponential overflow.
@@ -83,8 +84,8 @@ class _ExtremalTKernel(Kernel):
 
     @lazy
     def log_b_tt(self) -> Floats:
-        slope = self.log_cosh_t
-        return -(self.n + 1) * (self.r_share * self.r_share + slope * (1 - 2 * slope))
+        gradient = self.log_cosh_t
+        return -(self.n + 1) * (self.r_share * self.r_share + gradient * (1 - 2 * gradient))
 
     @lazy
     def log_b_t_rho(self) -> Floats:
@@ -145,12 +146,12 @@ class _ExtremalTKernel(Kernel):
         by_df *= signed
         by_df_df *= signed
 
-        rate, bend, by_t, by_t_rho, by_t_df = self.shared
+        rate, hessian, by_t, by_t_rho, by_t_df = self.shared
         by_rho = density * other_tanh
         by_rho *= self.cosecant_squared
         np.negative(by_rho, out=by_rho)
         by_rho_rho = by_rho * rate
-        by_rho_rho += bend
+        by_rho_rho += hessian
         by_rho_df = by_rho * density_n
         join = np.add if first else np.subtract
         join(by_df, by_t, out=by_df)
@@ -191,17 +192,17 @@ class _ExtremalTKernel(Kernel):
         both = Jet(p.value * q.value + c, {}, {}, 2)
         if self.derivatives:
             # The product rule, in place.
-            slopes, both.second = self._log_c_derivatives()
+            gradients, both.second = self._log_c_derivatives()
             work = np.empty_like(c)
             for (i, j), total in both.second.items():
-                total += np.multiply(slopes[i], slopes[j], out=work)
+                total += np.multiply(gradients[i], gradients[j], out=work)
                 total *= c
                 total += np.multiply(p.second[i, j], q.value, out=work)
                 total += np.multiply(q.second[i, j], p.value, out=work)
                 total += np.multiply(p.first[i], q.first[j], out=work)
                 total += work if i == j else np.multiply(p.first[j], q.first[i], out=work)
-            for i, slope in slopes.items():
-                both.first[i] = slope * c
+            for i, gradient in gradients.items():
+                both.first[i] = gradient * c
                 both.first[i] += np.multiply(p.first[i], q.value, out=work)
                 both.first[i] += np.multiply(q.first[i], p.value, out=work)
         return self._log_of(both)
@@ -222,19 +223,19 @@ class _ExtremalTKernel(Kernel):
     def g(self) -> Floats:
         return self.log_b_t * (1 / self.df)
 
-    def g_slope(self) -> Floats:
+    def g_gradient(self) -> Floats:
         return self.log_b_tt * self.df**-2
 
-    def slopes(self) -> Sequence[Slopes]:
+    def gradients(self) -> Sequence[Gradients]:
         p, q, scale = self.first.first, self.second.first, 1 / self.df
         g_df = (self.log_b_tt * self.t_df - self.log_cosh_t - self.g()) * scale
         return [
-            Slopes(p[0], q[0], self.log_b_rho, self.log_b_t_rho * scale),
-            Slopes(p[1], q[1], self.log_b_df - scale, g_df),
+            Gradients(p[0], q[0], self.log_b_rho, self.log_b_t_rho * scale),
+            Gradients(p[1], q[1], self.log_b_df - scale, g_df),
         ]
 
 
-class ExtremalTLaw(PairLaw):
+class ExtremalTLaw(MaxStableLaw):
     """``F(x) = T(sqrt((df + 1)/(1 - ρ²)) (exp(x/df) - ρ))``, with the links ρ and ``df``.
 
     ``T`` is Student's distribution function with ``df + 1`` degrees. All terms share ``df``.
@@ -260,6 +261,6 @@ class ExtremalTLaw(PairLaw):
         constant = log_student_constant(df + 1) - np.log(df)
         return constant + t - (df + 2) * log_s + 0.5 * (df + 1) * np.log(sine_squared)
 
-    def extremal_coefficient(self, links: Sequence[Floats | float]) -> Floats:
+    def extremal_coefficient(self, links: Links) -> Floats:
         rho, df = links
         return np.asarray(2 * stdtr(df + 1, np.sqrt((df + 1) * (1 - rho) / (1 + rho))))

@@ -8,8 +8,9 @@ from scipy.special import erfcx, log_ndtr, ndtr
 
 from spatext.core.arrays import Floats
 from spatext.core.derivatives import Jet, Number
-from spatext.processes.laws.base import PairLaw
-from spatext.processes.laws.kernel import Kernel, Slopes, lazy, link_jet
+from spatext.processes.laws.base import Links
+from spatext.processes.laws.kernel import Gradients, Kernel, lazy, link_jet
+from spatext.processes.laws.max_stable import MaxStableLaw
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 
@@ -51,10 +52,10 @@ class _HuslerReissKernel(Kernel):
         return self.w * self.u
 
     @lazy
-    def log_c_slope(self) -> Floats:
-        slope = -1 - self.wu
-        slope *= self.inverse
-        return slope
+    def log_c_gradient(self) -> Floats:
+        gradient = -1 - self.wu
+        gradient *= self.inverse
+        return gradient
 
     def _log_density(self) -> Floats:
         logs = self.w * self.w
@@ -77,7 +78,7 @@ class _HuslerReissKernel(Kernel):
         first = ratio * self.u
         second = self.w * self.inverse
         second *= ratio
-        second += first * (self.log_c_slope - first)
+        second += first * (self.log_c_gradient - first)
         return link_jet(value, first, second)
 
     def log_c(self) -> Jet:
@@ -91,7 +92,7 @@ class _HuslerReissKernel(Kernel):
         second *= self.inverse
         second *= self.inverse
         second -= 1
-        return link_jet(value, self.log_c_slope, second)
+        return link_jet(value, self.log_c_gradient, second)
 
     def log_both(self) -> Jet:
         p, q, c = self.p, self.q, self.c
@@ -106,7 +107,7 @@ class _HuslerReissKernel(Kernel):
         rate += work
         second = p + q
         second -= np.multiply(rate, self.inverse, out=work)
-        rate += self.log_c_slope
+        rate += self.log_c_gradient
         np.multiply(self.inverse, self.inverse, out=work)
         second += work
         work *= 3
@@ -116,7 +117,7 @@ class _HuslerReissKernel(Kernel):
         second += work
         second -= 1
         first = share * rate
-        rate *= np.subtract(self.log_c_slope, first, out=work)
+        rate *= np.subtract(self.log_c_gradient, first, out=work)
         second += rate
         second *= share
         return link_jet(value, first, second)
@@ -124,12 +125,12 @@ class _HuslerReissKernel(Kernel):
     def g(self) -> Floats:
         return -self.w * self.inverse
 
-    def g_slope(self) -> Floats:
+    def g_gradient(self) -> Floats:
         return -self.inverse * self.inverse
 
-    def slopes(self) -> Sequence[Slopes]:
+    def gradients(self) -> Sequence[Gradients]:
         g = (self.w - self.u) * self.inverse * self.inverse
-        return [Slopes(self.c * self.u, self.c * self.w, self.log_c_slope, g)]
+        return [Gradients(self.c * self.u, self.c * self.w, self.log_c_gradient, g)]
 
 
 def _piece(w: Floats, log_z: Floats) -> Floats:
@@ -138,7 +139,7 @@ def _piece(w: Floats, log_z: Floats) -> Floats:
     return piece
 
 
-class HuslerReissLaw(PairLaw):
+class HuslerReissLaw(MaxStableLaw):
     """``F(x) = Φ(a/2 + x/a)``, with the one link ``a``."""
 
     has_uncensored_density = True
@@ -153,7 +154,7 @@ class HuslerReissLaw(PairLaw):
         w = 0.5 * a + x / a
         return -0.5 * (w * w) - (np.log(a) + _LOG_ROOT_2PI)
 
-    def extremal_coefficient(self, links: Sequence[Floats | float]) -> Floats:
+    def extremal_coefficient(self, links: Links) -> Floats:
         return np.asarray(2 * ndtr(0.5 * links[0]))
 
 
@@ -161,8 +162,10 @@ def _log_normal_cdf(w: Number) -> Number:
     if not isinstance(w, Jet):
         return log_ndtr(w)
     x = w.value
-    slope = math.sqrt(2 / math.pi) / erfcx(x * -math.sqrt(0.5))
-    # Far to the left x + slope cancels, and Laplace's continued fraction gives it directly.
+    gradient = math.sqrt(2 / math.pi) / erfcx(x * -math.sqrt(0.5))
+    # Far to the left x + gradient cancels, and Laplace's continued fraction gives it directly.
     far = np.maximum(-x, 50.0)
-    excess = np.where(x < -50, 1 / (far + 2 / (far + 3 / (far + 4 / (far + 5 / far)))), x + slope)
-    return w.apply(log_ndtr(x), slope, -slope * excess)
+    excess = np.where(
+        x < -50, 1 / (far + 2 / (far + 3 / (far + 4 / (far + 5 / far)))), x + gradient
+    )
+    return w.apply(log_ndtr(x), gradient, -gradient * excess)

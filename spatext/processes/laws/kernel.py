@@ -44,7 +44,7 @@ class lazy(Generic[_T]):
         return value
 
 
-class Slopes(NamedTuple):
+class Gradients(NamedTuple):
     """The derivatives in one link of ``p``, ``q``, ``log c`` and ``g``."""
 
     p: Floats
@@ -102,11 +102,11 @@ class Kernel(ABC):
         """``g``, the derivative of ``log c`` in ``log z2``."""
 
     @abstractmethod
-    def g_slope(self) -> Floats:
+    def g_gradient(self) -> Floats:
         """The derivative of ``g`` in ``log z2``."""
 
     @abstractmethod
-    def slopes(self) -> Sequence[Slopes]:
+    def gradients(self) -> Sequence[Gradients]:
         """The first derivatives in each link."""
 
     def log(self, piece: Floats) -> Floats:
@@ -131,55 +131,57 @@ def link_jet(value: Floats, first: Floats | None = None, second: Floats | None =
     return Jet(value, {0: first}, {(0, 0): second}, 1)
 
 
-def extend_v(jet: Jet, kernel: Kernel, slopes: Sequence[Slopes], full: bool) -> None:
+def extend_v(jet: Jet, kernel: Kernel, gradients: Sequence[Gradients], full: bool) -> None:
     """Add the derivatives in ``log z1`` and ``log z2`` to `Kernel.v`."""
-    one, two = len(slopes), len(slopes) + 1
+    one, two = len(gradients), len(gradients) + 1
     jet.first |= {one: -kernel.p, two: -kernel.q}
-    for link, slope in enumerate(slopes):
-        jet.second |= {(link, one): -slope.p, (link, two): -slope.q}
+    for link, gradient in enumerate(gradients):
+        jet.second |= {(link, one): -gradient.p, (link, two): -gradient.q}
     if full:
         c = kernel.c
         jet.second |= {(one, one): kernel.p + c, (one, two): -c, (two, two): kernel.q + c}
 
 
-def extend_log_p(jet: Jet, kernel: Kernel, slopes: Sequence[Slopes], full: bool) -> None:
+def extend_log_p(jet: Jet, kernel: Kernel, gradients: Sequence[Gradients], full: bool) -> None:
     """Add the derivatives in ``log z1`` and ``log z2`` to `Kernel.log_p`."""
     ratio = kernel.c / kernel.p
-    mixed = [ratio * (slope.log_c - jet.first[link]) for link, slope in enumerate(slopes)]
+    mixed = [ratio * (gradient.log_c - jet.first[link]) for link, gradient in enumerate(gradients)]
     _extend_by_ratio(jet, ratio, mixed, ratio * (kernel.g() - ratio) if full else None)
 
 
-def extend_log_c(jet: Jet, kernel: Kernel, slopes: Sequence[Slopes], full: bool) -> None:
+def extend_log_c(jet: Jet, kernel: Kernel, gradients: Sequence[Gradients], full: bool) -> None:
     """Add the derivatives in ``log z1`` and ``log z2`` to `Kernel.log_c`."""
-    mixed = [slope.g for slope in slopes]
-    _extend_by_ratio(jet, kernel.g(), mixed, kernel.g_slope() if full else None)
+    mixed = [gradient.g for gradient in gradients]
+    _extend_by_ratio(jet, kernel.g(), mixed, kernel.g_gradient() if full else None)
 
 
-def extend_log_both(jet: Jet, kernel: Kernel, slopes: Sequence[Slopes], full: bool) -> None:
+def extend_log_both(jet: Jet, kernel: Kernel, gradients: Sequence[Gradients], full: bool) -> None:
     """Add the derivatives in ``log z1`` and ``log z2`` to `Kernel.log_both`."""
-    one, two = len(slopes), len(slopes) + 1
+    one, two = len(gradients), len(gradients) + 1
     p, q, c, g = kernel.p, kernel.q, kernel.c, kernel.g()
     share = c / (p * q + c)
     tilt = p - q - g
-    pull = share * tilt
-    jet.first |= {one: pull - 1, two: share - pull - 1}
-    for link, slope in enumerate(slopes):
-        share_link = share * (slope.log_c - jet.first[link])
-        mixed = share_link * tilt + share * (slope.p - slope.q - slope.g)
+    tilted = share * tilt
+    jet.first |= {one: tilted - 1, two: share - tilted - 1}
+    for link, gradient in enumerate(gradients):
+        share_link = share * (gradient.log_c - jet.first[link])
+        mixed = share_link * tilt + share * (gradient.p - gradient.q - gradient.g)
         jet.second |= {(link, one): mixed, (link, two): share_link - mixed}
     if full:
-        bend = 2 * c - kernel.g_slope()
+        hessian = 2 * c - kernel.g_gradient()
         share_two = share * (g - jet.first[two])
-        mixed = share_two * tilt + share * (q + bend)
-        jet.second[one, one] = -(pull * (g + pull) + share * (p + bend))
+        mixed = share_two * tilt + share * (q + hessian)
+        jet.second[one, one] = -(tilted * (g + tilted) + share * (p + hessian))
         jet.second |= {(one, two): mixed, (two, two): share_two - mixed}
 
 
-def _extend_by_ratio(jet: Jet, slope: Floats, mixed: list[Floats], bend: Floats | None) -> None:
+def _extend_by_ratio(
+    jet: Jet, gradient: Floats, mixed: list[Floats], hessian: Floats | None
+) -> None:
     """For ``f(x) - log z1``, given the derivatives of ``f`` in ``x = log(z2/z1)``."""
     one, two = len(mixed), len(mixed) + 1
-    jet.first |= {one: -1 - slope, two: slope}
+    jet.first |= {one: -1 - gradient, two: gradient}
     for link, derivative in enumerate(mixed):
         jet.second |= {(link, one): -derivative, (link, two): derivative}
-    if bend is not None:
-        jet.second |= {(one, one): bend, (one, two): -bend, (two, two): bend.copy()}
+    if hessian is not None:
+        jet.second |= {(one, one): hessian, (one, two): -hessian, (two, two): hessian.copy()}

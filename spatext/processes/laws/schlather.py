@@ -7,9 +7,10 @@ import numpy as np
 
 from spatext.core.arrays import Floats
 from spatext.core.derivatives import Jet, Number
-from spatext.processes.laws.base import PairLaw
+from spatext.processes.laws.base import Links
 from spatext.processes.laws.extremal_t import ExtremalTLaw
-from spatext.processes.laws.kernel import Kernel, Slopes, lazy, link_jet
+from spatext.processes.laws.kernel import Gradients, Kernel, lazy, link_jet
+from spatext.processes.laws.max_stable import MaxStableLaw
 
 _LOG_HALF = math.log(0.5)
 
@@ -86,32 +87,32 @@ class _SchlatherKernel(Kernel):
         return self.sine_squared * self.j
 
     @lazy
-    def v_slope(self) -> Floats:
-        slope = self.beta * self.s
-        return np.negative(slope, out=slope)
+    def v_gradient(self) -> Floats:
+        gradient = self.beta * self.s
+        return np.negative(gradient, out=gradient)
 
     @lazy
     def j(self) -> Floats:
-        j = self.v_slope * self.beta
+        j = self.v_gradient * self.beta
         return np.negative(j, out=j)
 
     @lazy
-    def p_slope(self) -> Floats:
-        slope = self.share2 * self.u2
-        slope *= self.v_slope
-        return slope
+    def p_gradient(self) -> Floats:
+        gradient = self.share2 * self.u2
+        gradient *= self.v_gradient
+        return gradient
 
     def v(self) -> Jet:
         value = self.total + self.s
         if not self.derivatives:
             return link_jet(value)
-        return link_jet(value, self.v_slope, self.v_slope * self.beta)
+        return link_jet(value, self.v_gradient, self.v_gradient * self.beta)
 
     def log_p(self) -> Jet:
         value = self.log(self.p)
         if not self.derivatives:
             return link_jet(value)
-        first = self.p_slope / self.p
+        first = self.p_gradient / self.p
         second = 3 * self.beta
         second -= first
         second *= first
@@ -124,9 +125,9 @@ class _SchlatherKernel(Kernel):
         if not self.derivatives:
             return link_jet(value)
         second = 6 * self.beta**2 - 2 * (1 + self.rho**2) / self.sine_squared**2
-        return link_jet(value, self._log_c_slope(), second)
+        return link_jet(value, self._log_c_gradient(), second)
 
-    def _log_c_slope(self) -> Floats:
+    def _log_c_gradient(self) -> Floats:
         return 3 * self.beta - 2 * self.rho / self.sine_squared
 
     def log_both(self) -> Jet:
@@ -168,17 +169,17 @@ class _SchlatherKernel(Kernel):
     def g(self) -> Floats:
         return 3 * self.share2 * self.u2 - 2
 
-    def g_slope(self) -> Floats:
+    def g_gradient(self) -> Floats:
         y = self.share2 * self.u2
         return 3 * (y * (2 * y - 1) - self.share2 * self.share2)
 
-    def slopes(self) -> Sequence[Slopes]:
-        q_slope = self.share1 * self.u1 * self.v_slope
+    def gradients(self) -> Sequence[Gradients]:
+        q_gradient = self.share1 * self.u1 * self.v_gradient
         g = self.beta * (6 * self.share2 * self.u2 - 3)
-        return [Slopes(self.p_slope, q_slope, self._log_c_slope(), g)]
+        return [Gradients(self.p_gradient, q_gradient, self._log_c_gradient(), g)]
 
 
-class SchlatherLaw(PairLaw):
+class SchlatherLaw(MaxStableLaw):
     """The extremal-t law at one degree of freedom, with the one link ρ."""
 
     kernel = _SchlatherKernel
@@ -189,5 +190,5 @@ class SchlatherLaw(PairLaw):
     def log_pdf(self, x: Number, links: Sequence[Number]) -> Number:
         return ExtremalTLaw().log_pdf(x, (*links, 1.0))
 
-    def extremal_coefficient(self, links: Sequence[Floats | float]) -> Floats:
+    def extremal_coefficient(self, links: Links) -> Floats:
         return np.asarray(1 + np.sqrt(0.5 * (1 - links[0])))

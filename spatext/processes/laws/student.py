@@ -87,16 +87,16 @@ def log_student_cdf(tau: Number, n: Number) -> Number:
 
     # The change in the log of the whole for a unit change in the log of the tail.
     share = np.where(x < 0, 1.0, -small / (1 - small))
-    slope = np.abs(share) / (mills * cosh)
+    gradient = np.abs(share) / (mills * cosh)
     density_n = tail.log_constant[1] - log_cosh
     tail_n = density_n + mills_n / mills
     tail_nn = tail.log_constant[2] + mills_nn / mills - (mills_n / mills) ** 2
     second = {
-        (0, 0): -slope * ((degrees + 1) * x / (1 + x * x) + slope),
-        (0, 1): slope * (density_n - share * tail_n),
+        (0, 0): -gradient * ((degrees + 1) * x / (1 + x * x) + gradient),
+        (0, 1): gradient * (density_n - share * tail_n),
         (1, 1): share * (tail_nn + (1 - share) * tail_n * tail_n),
     }
-    return compose(Jet(value, {0: slope, 1: share * tail_n}, second, 2), (tau, n))
+    return compose(Jet(value, {0: gradient, 1: share * tail_n}, second, 2), (tau, n))
 
 
 def _integrate(s: Floats, n: float) -> Floats:

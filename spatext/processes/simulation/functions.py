@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from spatext.core.arrays import Floats
+from spatext.core.arrays import Floats, Ints
 from spatext.processes.simulation.gaussian import GaussianField
 
 
@@ -23,6 +23,16 @@ class ExtremalFunctions(ABC):
     @abstractmethod
     def around(self, origin: int) -> tuple[Floats, Floats]:
         """Each site's slope and closeness."""
+
+    def at_origins(self, gaussian: Floats, origins: Ints, spreads: Floats) -> Floats:
+        """The logs of functions with these origins, in place of draws of ``W``, one a row."""
+        order, counts = np.argsort(origins), np.bincount(origins)
+        for origin, rows in enumerate(np.split(order, np.cumsum(counts)[:-1])):
+            if rows.size:
+                slopes, closeness = self.around(origin)
+                residuals = gaussian[rows] - gaussian[rows, origin, None] * slopes
+                gaussian[rows] = self.log_values(residuals, closeness, spreads[rows, None])
+        return gaussian
 
     def spreads(self, n: int, rng: np.random.Generator) -> Floats:
         """The spreads of `n` functions."""

@@ -13,6 +13,7 @@ import math
 import numpy as np
 
 from spatext.core.arrays import Floats, Ints
+from spatext.processes.simulation.fields import Fields
 from spatext.processes.simulation.functions import ExtremalFunctions
 from spatext.processes.simulation.gaussian import tie_breakers
 
@@ -21,15 +22,44 @@ _BLOCK_VALUES = 2**22
 _CHUNK_VALUES = 2**16
 
 
-def draw_log_maxima(functions: ExtremalFunctions, n: int, rng: np.random.Generator) -> Floats:
-    """The logs of `n` independent unit Fréchet fields, one a row."""
-    sites = len(functions.field.variances)
-    maxima = np.full((n, sites), -np.inf)
-    rows = max(256, _BLOCK_VALUES // sites)
-    for start in range(0, n, rows):
-        for site in range(sites):
-            _Origin(functions, site, rng).complete(maxima[start : start + rows])
-    return maxima
+class MaxStableFields(Fields):
+    """The site-wise maxima of storms, which have the given extremal functions."""
+
+    def __init__(self, functions: ExtremalFunctions) -> None:
+        self.functions, self._n_sites = functions, len(functions.field.variances)
+
+    def draw(self, n: int, rng: np.random.Generator) -> Floats:
+        return self._complete(np.full((n, self._n_sites), -np.inf), None, rng)
+
+    def draw_given(self, origins: Ints, log_z: Floats, rng: np.random.Generator) -> Floats:
+        # One storm has the given value at the origin, and all others stay below it there.
+        gaussian = self.functions.field.draw(len(origins), rng).copy()
+        storms = self.functions.at_origins(
+            gaussian, origins, self.functions.spreads(len(origins), rng)
+        )
+        storms[np.arange(len(origins)), origins] = 0.0
+        return self._complete(storms + log_z[:, None], origins, rng)
+
+    def draw_series(self, n: int, persistence: float, rng: np.random.Generator) -> Floats:
+        """``Z[t] = max(φ Z[t-1], (1-φ) ε[t])``, as a running maximum of undecayed logs."""
+        logs = self.draw(n, rng)
+        if persistence:
+            decay = math.log(persistence) * np.arange(n)[:, None]
+            logs[1:] += math.log1p(-persistence)
+            logs -= decay
+            np.maximum.accumulate(logs, axis=0, out=logs)
+            logs += decay
+        return logs
+
+    def _complete(self, maxima: Floats, known: Ints | None, rng: np.random.Generator) -> Floats:
+        """Add all other storms in place. Each row's value at its `known` site is final already."""
+        rows = max(256, _BLOCK_VALUES // self._n_sites)
+        for start in range(0, len(maxima), rows):
+            part = slice(start, start + rows)
+            for site in range(self._n_sites):
+                origin = _Origin(self.functions, site, rng)
+                origin.complete(maxima[part], None if known is None else known[part])
+        return maxima
 
 
 class _Origin:
@@ -60,9 +90,10 @@ class _Origin:
         self.whiten = axes[:, kept] / np.sqrt(variances[kept]) * scales
         self.gain = self.whiten.T @ rows
 
-    def complete(self, maxima: Floats) -> None:
+    def complete(self, maxima: Floats, known: Ints | None) -> None:
         """Give every replicate its final value at the site."""
-        waiting = np.arange(len(maxima))
+        self.known = known
+        waiting = np.arange(len(maxima)) if known is None else np.flatnonzero(known != self.site)
         arrivals = np.zeros(len(maxima))
         chunk = max(1, _CHUNK_VALUES // maxima.shape[1])
         while waiting.size:
@@ -110,5 +141,8 @@ class _Origin:
         storms[:, site] = sizes
         current = maxima[rows]
         below = (storms[:, :site] < current[:, :site]).all(axis=1)
+        if self.known is not None:
+            at = np.arange(len(rows)), self.known[rows]
+            below &= storms[at] < current[at]
         maxima[rows[below], site:] = np.maximum(storms[below, site:], current[below, site:])
         return rows[~below]

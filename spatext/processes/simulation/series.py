@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -12,11 +11,10 @@ from spatext.core.arguments import check_flags, generator, is_whole
 from spatext.core.arrays import Floats
 from spatext.core.errors import DataError
 from spatext.core.memory import require_memory
-from spatext.core.notes import warn
+from spatext.core.notes import about_answers, warn
 from spatext.core.parameters import Domain, Parameter
 from spatext.data.geometry import Geometry
-from spatext.processes.simulation.functions import ExtremalFunctions
-from spatext.processes.simulation.maxima import draw_log_maxima
+from spatext.processes.simulation.fields import Fields
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,7 +27,7 @@ _LATITUDE = {"units": "degrees_north", "standard_name": "latitude"}
 
 
 def simulate_series(
-    functions_at: Callable[[Floats], ExtremalFunctions],
+    fields_at: Callable[[Floats], Fields],
     coords: ArrayLike,
     n: int,
     *,
@@ -46,23 +44,24 @@ def simulate_series(
     geometry = _geometry(coords, geographic)
     what = f"Simulating {n:,} steps at {len(geometry):,} sites"
     require_memory(8.0 * n * len(geometry), what, "Draw fewer steps at a time")
-    positions, distortion = geometry.planar()
-    if distortion > _TOLERATED_DISTORTION:
-        warn(
-            f"The sites are simulated on one plane, which distorts their distances by up to "
-            f"{distortion:.1%}. Simulate a smaller region for dependence that is true to scale."
-        )
+    positions = on_a_plane(geometry)
 
     columns = None
     if merge_coincident:
         distinct, inverse = np.unique(positions, axis=0, return_inverse=True)
         if len(distinct) < len(positions):
             positions, columns = distinct, inverse.ravel()
-    logs = draw_log_maxima(functions_at(positions), n, rng)
-    if persistence:
-        _persist(logs, persistence)
+    logs = fields_at(positions).draw_series(n, persistence, rng)
     values = np.exp(logs, out=logs)
     return _label(values if columns is None else values.take(columns, axis=1), geometry)
+
+
+def on_a_plane(geometry: Geometry) -> Floats:
+    """The positions at which to simulate, with a warning if they distort the distances."""
+    positions, distortion = geometry.planar()
+    if distortion > _TOLERATED_DISTORTION:
+        warn(about_answers.distorted(distortion))
+    return positions
 
 
 def _geometry(coords: ArrayLike, geographic: bool) -> Geometry:
@@ -74,15 +73,6 @@ def _geometry(coords: ArrayLike, geographic: bool) -> Geometry:
     if not positions.size:
         raise DataError("coords is empty; give one row for each site.")
     return Geometry(positions, geographic)
-
-
-def _persist(logs: Floats, persistence: float) -> None:
-    """``Z[t] = max(φ Z[t-1], (1-φ) ε[t])`` in place, as a running maximum of undecayed logs."""
-    decay = math.log(persistence) * np.arange(len(logs))[:, None]
-    logs[1:] += math.log1p(-persistence)
-    logs -= decay
-    np.maximum.accumulate(logs, axis=0, out=logs)
-    logs += decay
 
 
 def _label(values: Floats, geometry: Geometry) -> xr.DataArray:

@@ -8,10 +8,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from spatext.core.errors import DataError, SpatextError
-from spatext.core.notes import silenced
-from spatext.fitting.bootstrap import failed_refits
-from spatext.models import PairwiseResults
+from spatext.core.notes import about_fits, option, silenced
+from spatext.fitting.fit import Fit
+from spatext.models.base import problem_of
+from spatext.models.results import fit_of
 from spatext.processes import Process
+from spatext.processes.base import is_isotropic
 from spatext.workflows.local.tasks import Neighbourhood, Recipe, Ticket
 
 OK, DOUBTFUL, NOT_CONVERGED, FAILED = "ok", "doubtful", "not converged", "failed"
@@ -21,29 +23,25 @@ STATUSES = (OK, DOUBTFUL, NOT_CONVERGED, FAILED, TOO_FEW_SITES, NO_SITES)
 #: What follows a name for its estimate, its standard error, and the ends of its interval.
 ENDINGS = ("", "_se", "_lower", "_upper")
 _STEP = 1e-4  # of a standard error
-_BARELY_DETERMINED = (
-    "The standard error of the reach is larger than the reach, so these sites barely determine "
-    "it. Fix a parameter, or use a larger cutoff or radius."
-)
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """`estimates` has four numbers a name, in the order of ENDINGS, and `facts` one."""
+    """`estimates` has four numbers a name, in the order of ENDINGS, and `details` one."""
 
     status: str
     n_sites: int
     reason: str = ""
     notes: str = ""
     estimates: dict[str, list[float]] = field(default_factory=dict)
-    facts: dict[str, float] = field(default_factory=dict)
+    details: dict[str, float] = field(default_factory=dict)
 
 
 def too_few(n_sites: int, min_sites: int, notes: str = "") -> Outcome:
     if not n_sites:
         return Outcome(NO_SITES, 0, "No site lies within the radius.")
     reason = (
-        f"Fewer usable sites lie within the radius than min_sites={min_sites}. "
+        f"Fewer usable sites lie within the radius than {option('min_sites', min_sites)}. "
         "Give a larger radius."
     )
     return Outcome(TOO_FEW_SITES, n_sites, reason, notes)
@@ -55,10 +53,11 @@ def fit_point(recipe: Recipe, task: Ticket | Neighbourhood) -> Outcome:
     try:
         with silenced():
             model = recipe.model(recipe.data(part), recipe.process, **recipe.options | part.options)
-            n_sites, notes = len(model._sample.sites), " ".join(model._sample.notes)
+            sample = problem_of(model).sample
+            n_sites, notes = len(sample.sites), " ".join(map(str, sample.notes))
             if n_sites < recipe.min_sites:
                 return too_few(n_sites, recipe.min_sites, notes)
-            return _digest(model.fit(**recipe.fit_options), recipe.alpha, notes)
+            return _digest(fit_of(model.fit(**recipe.fit_options)), recipe.alpha, notes)
     except SpatextError as error:
         return Outcome(FAILED, n_sites, str(error), notes)
     except (ArithmeticError, ValueError, LookupError, RuntimeError) as error:
@@ -66,55 +65,53 @@ def fit_point(recipe: Recipe, task: Ticket | Neighbourhood) -> Outcome:
         return Outcome(FAILED, n_sites, f"{type(error).__name__}: {error}", notes)
 
 
-def _digest(res: PairwiseResults, alpha: float, notes: str) -> Outcome:
-    known, problems = res._facts, list(res._status.problems)
-    facts = {
-        "n_pairs": known.n_pairs,
-        "n_extremes": known.n_extremes,
-        "longest_pair": known.longest_pair,
+def _digest(fit: Fit, alpha: float, notes: str) -> Outcome:
+    info, problems = fit.info, [str(problem) for problem in fit.warnings]
+    details = {
+        "n_pairs": info.n_pairs,
+        "n_extremes": info.n_extremes,
+        "longest_pair": info.longest_pair,
     }
-    by_site = tuple(f"{name}[" for name in known.rules)
-    table = np.column_stack([res.params, res.bse, res.conf_int(alpha)])
+    by_site = tuple(f"{name}[" for name in info.rules)
+    table = np.column_stack([fit.params, fit.bse, fit.intervals(alpha)])
     estimates = {
-        name: row.tolist() if res.converged else [math.nan] * len(ENDINGS)
-        for name, row in zip(res.params.index, table, strict=True)
+        name: row.tolist() if fit.converged else [math.nan] * len(ENDINGS)
+        for name, row in zip(fit.params.index, table, strict=True)
         if not name.startswith(by_site)
     }
-    if not res.converged:
-        return Outcome(NOT_CONVERGED, known.n_sites, " ".join(problems), notes, estimates, facts)
-    if failed := res.cov_kwds.get("failed"):
-        problems.append(failed_refits(failed, res.cov_kwds["replicates"]))
-    reach, error, *_ = estimates["reach"] = _reach(res, alpha)
+    if not fit.converged:
+        return Outcome(NOT_CONVERGED, info.n_sites, " ".join(problems), notes, estimates, details)
+    reach, error, *_ = estimates["reach"] = _reach(fit, alpha)
     if error > reach:
-        problems.append(_BARELY_DETERMINED)
-    if not res.model.process._is_isotropic:
-        facts["reach_minor"], facts["reach_major"] = res.process.reach()
-    if "window" in res.cov_kwds:
-        facts["window"] = res.cov_kwds["window"]
+        problems.append(str(about_fits.barely_determined()))
+    if not is_isotropic(fit.problem.process):
+        details["reach_minor"], details["reach_major"] = fit.process.reach()
+    if "window" in fit.cov_kwds:
+        details["window"] = fit.cov_kwds["window"]
     status = DOUBTFUL if problems else OK
-    return Outcome(status, known.n_sites, " ".join(problems), notes, estimates, facts)
+    return Outcome(status, info.n_sites, " ".join(problems), notes, estimates, details)
 
 
-def _reach(res: PairwiseResults, alpha: float) -> list[float]:
+def _reach(fit: Fit, alpha: float) -> list[float]:
     """The reach with its error by the delta method, and an interval on the log scale."""
-    reach, layout = _mean_reach(res.process), res.model._layout
+    reach, layout = _mean_reach(fit.process), fit.problem.layout
     positions = layout.estimates[len(layout.positions) :]
     # A parameter on its bound has no error, and is taken as fixed here as it is for the others.
     free = {p.name: at for p, at in zip(layout.process, positions, strict=True)}
-    free = {name: at for name, at in free.items() if res.bse[name] > 0}
+    free = {name: at for name, at in free.items() if fit.bse[name] > 0}
     if not (free and 0 < reach < math.inf):
         return [reach, math.nan, math.nan, math.nan]
-    slopes = []
+    gradients = []
     for name in free:
-        value, step = res.params[name], _STEP * res.bse[name]
+        value, step = fit.params[name], _STEP * fit.bse[name]
         try:
-            moved = res.process.replace(**{name: value + step})
+            moved = fit.process.replace(**{name: value + step})
         except DataError:
-            moved, step = res.process.replace(**{name: value - step}), -step
-        slopes.append((_mean_reach(moved) / reach - 1) / step)
+            moved, step = fit.process.replace(**{name: value - step}), -step
+        gradients.append((_mean_reach(moved) / reach - 1) / step)
     with np.errstate(all="ignore"):
-        series = res._uncertainty.influence.columns(np.array(list(free.values()))) @ slopes
-        (error,), (half_width,) = res._uncertainty.errors(series[:, None], alpha)
+        series = fit.uncertainty.influence.columns(np.array(list(free.values()))) @ gradients
+        (error,), (half_width,) = fit.uncertainty.errors(series[:, None], alpha)
         return [reach, reach * error, reach * np.exp(-half_width), reach * np.exp(half_width)]
 
 

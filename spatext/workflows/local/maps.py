@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spatext.core.errors import ConvergenceWarning, DataWarning
-from spatext.core.notes import warn
+from spatext.core.notes import about_fits, warn
 from spatext.core.text import printable
 from spatext.workflows.local.fitting import ENDINGS, NO_SITES, OK, STATUSES, TOO_FEW_SITES, Outcome
 from spatext.workflows.local.points import Points
 from spatext.workflows.local.tasks import Recipe
 
-_FACTS = {
+_DETAILS = {
     "reach_minor": "reach along the minor axis",
     "reach_major": "reach along the major axis",
     "longest_pair": "distance of the longest pair",
@@ -49,20 +48,15 @@ def assemble(outcomes: Sequence[Outcome], points: Points, recipe: Recipe) -> xr.
         keys = [re.sub(r" */ *", " over ", printable(name)) + ending for ending in ENDINGS]
         for key, column, title in zip(keys, rows.T, titles, strict=True):
             add(key, column, float, title, units.get(name, ""))
-    for name, title in _FACTS.items():
-        if any(name in outcome.facts for outcome in outcomes):
-            values = [outcome.facts.get(name, np.nan) for outcome in outcomes]
+    for name, title in _DETAILS.items():
+        if any(name in outcome.details for outcome in outcomes):
+            values = [outcome.details.get(name, np.nan) for outcome in outcomes]
             add(name, values, float, title, units.get(name, ""))
     add("n_sites", [o.n_sites for o in outcomes], np.int32, "number of usable sites")
     add("status", [o.status for o in outcomes], object, "status", comment=", ".join(STATUSES))
     add("reason", [printable(o.reason) for o in outcomes], object, "why the status is not ok")
     add("notes", [printable(o.notes) for o in outcomes], object, "warnings about the data")
     return xr.Dataset(variables, points.coords)
-
-
-def estimated(maps: xr.Dataset) -> list[str]:
-    """The variables that have an error and an interval: the parameters, and last the reach."""
-    return [str(name) for name in maps.data_vars if f"{name}_se" in maps.data_vars]
 
 
 def commonest(texts: Sequence[str]) -> str:
@@ -74,23 +68,14 @@ def warn_once(outcomes: Sequence[Outcome]) -> None:
     inside = [outcome for outcome in outcomes if outcome.status != NO_SITES]
     faulty = [outcome for outcome in inside if outcome.status != OK]
     notes = [outcome.notes for outcome in inside if outcome.notes]
-    sentences = []
+    noted = commonest(notes) if notes else ""
     if faulty:
         tried = [outcome for outcome in faulty if outcome.status != TOO_FEW_SITES]
-        counts = Counter(outcome.status for outcome in faulty)
-        kinds = ", ".join(f"{status}: {count:,}" for status, count in counts.most_common())
-        sentences.append(
-            f"The local fit is not ok at {len(faulty):,} of {len(inside):,} points ({kinds}); the "
-            "variables 'status' and 'reason' say where and why. For example: "
-            f"{commonest([outcome.reason for outcome in tried or faulty])}"
-        )
-    if notes:
-        sentences.append(
-            f"The data drew warnings at {len(notes):,} of {len(inside):,} points, which are in the "
-            f"variable 'notes'. For example: {commonest(notes)}"
-        )
-    if sentences:
-        warn(" ".join(sentences), ConvergenceWarning if faulty else DataWarning)
+        counts = Counter(outcome.status for outcome in faulty).most_common()
+        example = commonest([outcome.reason for outcome in tried or faulty])
+        warn(about_fits.local_fits_failed(counts, len(inside), example, len(notes), noted))
+    elif notes:
+        warn(about_fits.local_data(len(notes), len(inside), noted))
 
 
 def _units(recipe: Recipe, length: str) -> dict[str, str]:

@@ -12,6 +12,7 @@ import xarray as xr
 from spatext.core.arrays import Floats, Ints
 from spatext.core.errors import DataError
 from spatext.core.memory import require_memory
+from spatext.core.notes import option
 from spatext.data import Geometry
 from spatext.data.geometry import EARTH_RADIUS
 
@@ -41,7 +42,7 @@ def covering_grid(sites: Geometry, spacing: float) -> Points:
     require_memory(
         _BYTES_A_POINT * counts.prod(),
         f"A grid of {counts.prod():,.0f} points",
-        "Give a wider `spacing`, or take a smaller region with `bbox`",
+        f"Give a wider {option('spacing')}, or take a smaller region with {option('bbox')}",
     )
     x, y = (
         (axis.min() + axis.max()) / 2 + step * (np.arange(count) - (count - 1) / 2)
@@ -79,7 +80,7 @@ def neighbourhoods(sites: Geometry, points: Geometry, radius: float) -> list[Int
     require_memory(
         8 * sites.count_around(points, radius),
         f"Listing the sites around {len(points):,} points",
-        "Give a wider `spacing` or a shorter radius",
+        f"Give a wider {option('spacing')} or a shorter radius",
     )
     return sites.around(points, radius)
 

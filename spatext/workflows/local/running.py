@@ -11,19 +11,20 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from spatext.analysis.arguments import check_model_class
 from spatext.core import __version__
 from spatext.core.arguments import check_count
 from spatext.core.errors import DataError
+from spatext.core.notes import option
 from spatext.core.parallel import dask_client, parallel_map
 from spatext.core.parameters import ALPHA, POSITIVE, Parameter
 from spatext.core.progress import no_progress, progress
 from spatext.data import Geometry, Timeline
 from spatext.data.geometry import position_names
 from spatext.fitting.cov_types import CovarianceChoice
+from spatext.fitting.problem import check_arguments
 from spatext.models import LedfordTawn
-from spatext.models.arguments import check_arguments
 from spatext.models.base import PairwiseModel
+from spatext.models.likelihoods import check_model_class
 from spatext.processes import Process
 from spatext.readers.dataset import SpatioTemporalData, as_data
 from spatext.workflows.local.fitting import FAILED, Outcome, fit_point, too_few
@@ -76,7 +77,7 @@ def fit_local(
     min_sites : int, default 4
         The fewest usable sites to fit.
     alpha : float, default 0.05
-        One less the intervals' coverage.
+        Significance level: 0.05 gives a 95% interval.
     maxiter, cov_type, cov_kwds
         As for ``model.fit``.
     workers : int, optional
@@ -192,7 +193,7 @@ def _nothing_within(array: xr.DataArray, radius: float, min_sites: int) -> DataE
     return DataError(
         f"No point has {min_sites} sites within {f'{radius:g} {sites.unit}'.strip()}. The "
         f"{len(sites):,} sites are typically {apart} apart, and cover {extent}. Give a larger "
-        "radius, or a lower `min_sites`."
+        f"radius, or a lower {option('min_sites')}."
     )
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from spatext.core.arrays import Floats, Ints
 from spatext.core.errors import DataError
 from spatext.core.memory import format_bytes, memory_limit
+from spatext.core.notes import option
 from spatext.core.progress import progress
 from spatext.core.text import printable
 from spatext.data import Geometry
@@ -38,7 +39,7 @@ def series_of(values: Any, sites: Geometry, needed: Ints) -> Iterator[Callable[[
         raise DataError(
             f"Local fits of these lazy data need {format_bytes(size)} of temporary space, and "
             f"{printable(folder)} has {format_bytes(free)}. Set the environment variable TMPDIR "
-            "to a larger disk, or take a smaller region with `bbox`."
+            f"to a larger disk, or take a smaller region with {option('bbox')}."
         )
     with tempfile.TemporaryFile() as file:
         yield _Tiles(file, values, sites, needed).read

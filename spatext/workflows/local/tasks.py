@@ -16,7 +16,7 @@ from spatext.data.site_values import in_site_order
 from spatext.data.thresholds import Quantile
 from spatext.fitting.pairs import weight_matrix
 from spatext.processes import Process
-from spatext.readers.dataset import SpatioTemporalData
+from spatext.readers.dataset import SpatioTemporalData, wrap_array
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Recipe:
     def data(self, part: Neighbourhood) -> SpatioTemporalData:
         coords = self.time_coords | part.coords
         array = xr.DataArray(part.values, coords, ("time", "site"), self.name, self.attrs)
-        return SpatioTemporalData._wrap(array)
+        return wrap_array(array)
 
 
 @dataclass(frozen=True)

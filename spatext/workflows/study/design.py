@@ -19,7 +19,7 @@ from spatext.core.notes import silenced
 from spatext.core.parameters import ALPHA
 from spatext.data import Geometry
 from spatext.fitting.pairs import choose_pairs
-from spatext.models.arguments import KNOWN_SCALES
+from spatext.fitting.problem import KNOWN_SCALES
 from spatext.processes import Process
 from spatext.readers.dataset import SpatioTemporalData
 from spatext.workflows.study.estimators import Estimator, Fitter, Outcome

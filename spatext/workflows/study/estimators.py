@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spatext.analysis.arguments import check_model_class
 from spatext.core.arrays import Floats
 from spatext.core.errors import DataError, SpatextError
 from spatext.models import PairwiseResults
 from spatext.models.base import PairwiseModel
+from spatext.models.likelihoods import check_model_class
+from spatext.models.results import fit_of
 from spatext.processes import Process
 from spatext.readers.dataset import SpatioTemporalData
 
@@ -97,7 +98,8 @@ class Fitter:
             values = np.column_stack([results.params, results.bse, results.conf_int(self.alpha)])
         except (SpatextError, ArithmeticError, np.linalg.LinAlgError) as error:
             return Outcome([], np.empty((0, 4)), False, f"{type(error).__name__}: {error}")
-        message = " ".join([*results._status.problems, *results.model._sample.notes])
+        fit = fit_of(results)
+        message = " ".join(map(str, [*fit.problems, *fit.problem.sample.notes]))
         return Outcome(list(results.params.index), values, bool(results.converged), message)
 
     def _fit(self, estimator: Estimator, model_key: str) -> PairwiseResults:

@@ -12,10 +12,8 @@ import xarray as xr
 
 from spatext.core.arguments import check_count
 from spatext.core.atomic import PathLike, check_output
-from spatext.core.errors import ConvergenceWarning
-from spatext.core.notes import warn
+from spatext.core.notes import about_fits, warn
 from spatext.core.parallel import parallel_map
-from spatext.core.text import listing
 from spatext.processes import Process
 from spatext.workflows.study.design import StudyDesign
 from spatext.workflows.study.estimators import Estimator
@@ -71,7 +69,7 @@ def run_study(
         Date the steps as seasons of so many days, as ``block="year"`` and
         ``cov_type="cluster"`` need.
     alpha : float, default 0.05
-        One less the intervals' coverage.
+        Significance level: 0.05 gives a 95% interval.
     workers : int, optional
         The most processes to start; by default one for each core.
     output : path, optional
@@ -139,10 +137,6 @@ def _warn_of_failures(study: xr.Dataset) -> None:
     if not failed.any():
         return
     counts = zip(study["estimator"].values, study["failed"].values, strict=True)
-    each = listing(f"{name}: {count:,}" for name, count in counts if count)
+    failures = [(name, count) for name, count in counts if count]
     ((commonest, _),) = Counter(study["message"].values[failed]).most_common(1)
-    warn(
-        f"{failed.sum():,} of {failed.size:,} fits failed ({each}). The study's `converged` and "
-        f"`message` mark them. The commonest message is: {commonest}",
-        ConvergenceWarning,
-    )
+    warn(about_fits.study_fits_failed(failures, failed.size, commonest))

@@ -11,7 +11,7 @@ from spatext.data import Geometry
 from spatext.data.record import Cells
 from spatext.diagnostics.lags import nearest_pairs
 from spatext.margins.families import exponential_scale
-from spatext.workflows.threshold.ladder import Ladder
+from spatext.workflows.threshold.grid import ThresholdGrid
 from spatext.workflows.threshold.pareto import LOWEST_SHAPE, Pareto, shape_bias, shape_influence
 
 _NEIGHBOURS = 4
@@ -66,12 +66,12 @@ def neighbour_pairs(geometry: Geometry) -> tuple[Ints, Ints]:
     return nearest_pairs(geometry, _NEIGHBOURS)[:2]
 
 
-def chi_curve(ladder: Ladder, i: Ints, j: Ints) -> Curve:
+def chi_curve(grid: ThresholdGrid, i: Ints, j: Ints) -> Curve:
     """``2 - log P(neither exceeds) / log P(one does not)``, over all the pairs' shared steps.
 
     For a max-stable pair this is χ at every level, which the share of joint exceedances is not.
     """
-    shared, either, both = _pair_counts(ladder, i, j)
+    shared, either, both = _pair_counts(grid, i, j)
     one, total = (either + both) / 2, max(shared.sum(), 1)
     p_either, p_one = either.sum(axis=0) / total, one.sum(axis=0) / total
     with np.errstate(all="ignore"):
@@ -84,19 +84,21 @@ def chi_curve(ladder: Ladder, i: Ints, j: Ints) -> Curve:
     return Curve(np.where(known, 2 - theta, np.nan), np.where(known, effect, 0))
 
 
-def _pair_counts(ladder: Ladder, i: Ints, j: Ints) -> tuple[Floats, Floats, Floats]:
+def _pair_counts(grid: ThresholdGrid, i: Ints, j: Ints) -> tuple[Floats, Floats, Floats]:
     """By step, the pairs observed; by step and quantile, those of which either or both exceed."""
-    record, width = ladder.record, len(ladder.quantiles) + 1
+    record, width = grid.record, len(grid.quantiles) + 1
     cells, n_steps = record.cells, record.n_steps
     passed = np.zeros((record.n_sites, n_steps), dtype=np.min_scalar_type(width))
-    passed[cells.site, cells.step] = sum(ladder.exceeding(k) for k in range(width - 1))
+    passed[cells.site, cells.step] = sum(grid.exceeding(k) for k in range(width - 1))
     shared, tallies = np.zeros(n_steps), np.zeros((2, n_steps * width))
     for pairs in column_batches(np.arange(len(i)), n_steps):
         seen = record.observed_mask.observed(i[pairs]) & record.observed_mask.observed(j[pairs])
         shared += seen.sum(axis=0)
         sides = passed[i[pairs]], passed[j[pairs]]
-        for tally, rungs in zip(tallies, (np.maximum(*sides), np.minimum(*sides)), strict=True):
-            flat = np.flatnonzero(seen & (rungs > 0))
-            tally += np.bincount(flat % n_steps * width + rungs.ravel()[flat], minlength=len(tally))
+        for tally, levels in zip(tallies, (np.maximum(*sides), np.minimum(*sides)), strict=True):
+            flat = np.flatnonzero(seen & (levels > 0))
+            tally += np.bincount(
+                flat % n_steps * width + levels.ravel()[flat], minlength=len(tally)
+            )
     either, both = np.cumsum(tallies.reshape(2, n_steps, width)[..., :0:-1], axis=2)[..., ::-1]
     return shared, either, both

@@ -19,13 +19,13 @@ from spatext.covariance.uncertainty import spread_of
 from spatext.data.declustered import refuse_declustered
 from spatext.data.record import Cells
 from spatext.data.thresholds import Quantile
+from spatext.drawing.curves import plot_threshold
 from spatext.fitting.sample import Sample, screened
 from spatext.readers.dataset import SpatioTemporalData, as_data
 from spatext.workflows.threshold import curves
-from spatext.workflows.threshold.candidates import check_candidates, usable_ladder
 from spatext.workflows.threshold.curves import Curve
 from spatext.workflows.threshold.discrepancy import expected_discrepancies
-from spatext.workflows.threshold.ladder import Ladder
+from spatext.workflows.threshold.grid import ThresholdGrid, check_candidates, usable_grid
 from spatext.workflows.threshold.pareto import LOWEST_SHAPE, Pareto, fit_pareto
 
 if TYPE_CHECKING:
@@ -89,9 +89,9 @@ class ThresholdSelection:
         -------
         matplotlib.figure.Figure
         """
-        from spatext.drawing.threshold import plot_threshold
-
-        return plot_threshold(self)
+        units = self.sites["threshold"].attrs["units"]
+        distance = f"{self.distance:.3g} {self.distance_unit}".strip()
+        return plot_threshold(self.table, self.quantile, self.alpha, units, distance)
 
 
 def select_threshold(
@@ -146,47 +146,47 @@ def select_threshold(
     quantiles, alpha = check_candidates(candidates), ALPHA.check(alpha)
     n_boot, rng = check_count("n_boot", n_boot, 1), generator(rng)
     sample = screened(array, same_step=True)
-    ladder = usable_ladder(sample, quantiles, defaults=candidates is None)
-    excesses, n_steps = ladder.excesses(), len(array)
+    sample, grid = usable_grid(sample, quantiles, defaults=candidates is None)
+    excesses, n_steps = grid.excesses(), len(array)
     fits = [fit_pareto(cells.value, np.bincount(cells.site)) for cells in excesses]
     geometry = sample.geometry
     pairs = curves.neighbour_pairs(geometry)
     found = {
         "mean_excess": curves.mean_excess_curve(excesses, n_steps),
         "shape": curves.shape_curve(excesses, fits, n_steps),
-        "chi": curves.chi_curve(ladder, *pairs),
+        "chi": curves.chi_curve(grid, *pairs),
     }
     # The influence values are noisy, and show persistence less plainly than the counts do.
     block = choose_window(np.bincount(excesses[0].step, minlength=n_steps)[:, None] + 0.0)
-    sites = _by_site(sample, ladder, excesses, fits)
+    sites = _by_site(sample, grid, excesses, fits)
     means = {name: sites[name].values.mean(axis=1) for name in ("threshold", "n_exceedances")}
-    table = pd.DataFrame(means, pd.Index(ladder.quantiles, name="quantile"))
+    table = pd.DataFrame(means, pd.Index(grid.quantiles, name="quantile"))
     for name, curve in found.items():
         table[[name, f"{name}_lower", f"{name}_upper"]] = _with_band(name, curve, alpha, block)
     table["discrepancy"] = expected_discrepancies(excesses, fits, n_steps, block, n_boot, rng)
     table["stable"] = [_clearest_change(found["shape"], k, block) is None for k in range(len(fits))]
     best = int(np.argmin(table["discrepancy"].fillna(1e300).where(table["stable"], np.inf)))
-    notes = (*sample.notes, *_doubts(table, found["chi"], best, block))
+    notes = (*map(str, sample.notes), *_reservations(table, found["chi"], best, block))
     distance = float(np.median(geometry.distances(*pairs)))
     return ThresholdSelection(
-        float(ladder.quantiles[best]), table, sites, distance, geometry.unit, alpha, notes
+        float(grid.quantiles[best]), table, sites, distance, geometry.unit, alpha, notes
     )
 
 
 def _by_site(
-    sample: Sample, ladder: Ladder, excesses: list[Cells], fits: list[Pareto]
+    sample: Sample, grid: ThresholdGrid, excesses: list[Cells], fits: list[Pareto]
 ) -> xr.Dataset:
     array, dims = sample.array, ("quantile", "site")
     units = {"units": array.attrs.get("units", "")}
     coords = {k: c[sample.sites] for k, c in array.coords.variables.items() if c.dims == ("site",)}
     variables = {
-        "threshold": (dims, ladder.thresholds, units),
+        "threshold": (dims, grid.thresholds, units),
         "n_exceedances": (dims, [np.bincount(cells.site) for cells in excesses], {}),
         "mean_excess": (dims, list(map(curves.site_mean_excess, excesses)), units),
         "scale": (dims, [fit.scale for fit in fits], units),
     }
     coords = {name: c for name, c in coords.items() if name not in (*variables, "quantile")}
-    return xr.Dataset(variables, {**coords, "quantile": ladder.quantiles})
+    return xr.Dataset(variables, {**coords, "quantile": grid.quantiles})
 
 
 def _with_band(name: str, curve: Curve, alpha: float, window: int) -> Floats:
@@ -194,14 +194,14 @@ def _with_band(name: str, curve: Curve, alpha: float, window: int) -> Floats:
     if curve.floor is not None:
         least = spread_of(curve.floor, window).scales
         spread = spread._replace(scales=np.maximum(spread.scales, least))
-    reach = np.outer(spread.half_widths(alpha), [0, -1, 1])
+    half_width = np.outer(spread.half_widths(alpha), [0, -1, 1])
     value = curve.value[:, None]
     if name == "mean_excess":
-        return value * np.exp(reach / value)
-    return np.minimum(value + reach, 1) if name == "chi" else value + reach
+        return value * np.exp(half_width / value)
+    return np.minimum(value + half_width, 1) if name == "chi" else value + half_width
 
 
-def _doubts(table: pd.DataFrame, chi: Curve, best: int, window: int) -> list[str]:
+def _reservations(table: pd.DataFrame, chi: Curve, best: int, window: int) -> list[str]:
     notes, quantiles = [], table.index.to_numpy()
     if (least := table["discrepancy"].idxmin()) < quantiles[best]:
         notes.append(
@@ -234,6 +234,6 @@ def _clearest_change(curve: Curve, best: int, window: int) -> int | None:
     if not change.size:
         return None
     series = curve.influence[:, best + 1 :] - curve.influence[:, [best]]
-    reach = spread_of(series, window).half_widths(_LEVEL / len(change))
-    ratio = np.divide(np.abs(change), reach, out=np.zeros(len(change)), where=reach > 0)
+    half_width = spread_of(series, window).half_widths(_LEVEL / len(change))
+    ratio = np.divide(np.abs(change), half_width, out=np.zeros(len(change)), where=half_width > 0)
     return best + 1 + int(ratio.argmax()) if ratio.max() > 1 else None

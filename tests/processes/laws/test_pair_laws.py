@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from spatext.processes import Form, Order
+from spatext.processes.laws.base import Form, Order
 from spatext.processes.laws.extremal_t import ExtremalTLaw
 from spatext.processes.laws.husler_reiss import HuslerReissLaw
 from spatext.processes.laws.schlather import SchlatherLaw
 
 LAWS = {"husler_reiss": HuslerReissLaw(), "schlather": SchlatherLaw(), "extremal_t": ExtremalTLaw()}
 COLUMNS = {
-    Form.V: "V",
+    Form.LOG_G: "V",
     Form.LOG_G1: "log_G1",
     Form.LOG_G12: "log_G12",
     Form.LOG_MINUS_V1: "log_minus_V1",
@@ -50,7 +50,8 @@ def test_reference_values(method):
         logs = [np.log([float(row[z])]) for z in ("z1", "z2")]
         for (form, column), order in itertools.product(COLUMNS.items(), [Order.VALUE, Order.ALL]):
             jet = getattr(LAWS[row["family"]], method)(form, *logs, links, order)
-            assert jet.value[0] == pytest.approx(float(row[column]), rel=1e-9, abs=0), (row, form)
+            expected = float(row[column]) * (-1 if column == "V" else 1)
+            assert jet.value[0] == pytest.approx(expected, rel=1e-9, abs=0), (row, form)
 
 
 @every_case
@@ -63,7 +64,7 @@ def test_kernels_agree_with_the_plain_formulas(name, firsts, rest, form):
     first = terms[2][0]
     width = first if name == "husler_reiss" else np.sqrt(1 - first) * min([1.0, *rest])
     scales = [first if name == "husler_reiss" else 1 - first, *rest, *[np.minimum(width, 1)] * 2]
-    size = np.abs(plain.value) + (form is not Form.V)
+    size = np.abs(plain.value) + (form is not Form.LOG_G)
     pairs = list(itertools.combinations_with_replacement(range(k + 2), 2))
     expected = {
         Order.VALUE: ([], []),
@@ -105,7 +106,7 @@ def test_derivatives_agree_with_differences(name, firsts, rest, form):
         return LAWS[name].evaluate(form, *moved[k:], moved[:k], Order.ALL)
 
     jet = evaluate(0, 0.0)
-    size = np.abs(jet.value) + (form is not Form.V)
+    size = np.abs(jet.value) + (form is not Form.LOG_G)
     for i, scale in enumerate(scales):
         step = 2e-5 * scale
         around = [evaluate(i, shift * step) for shift in (-2, -1, 1, 2)]
@@ -121,7 +122,7 @@ def test_derivatives_agree_with_differences(name, firsts, rest, form):
 @every_case
 def test_extremal_coefficient_is_v_at_one(name, firsts, rest):
     links, zeros = [np.array(firsts), *rest], np.zeros(len(firsts))
-    v = LAWS[name].evaluate(Form.V, zeros, zeros, links, Order.VALUE).value
+    v = -LAWS[name].evaluate(Form.LOG_G, zeros, zeros, links, Order.VALUE).value
     np.testing.assert_allclose(LAWS[name].extremal_coefficient(links), v, rtol=1e-12)
 
 

@@ -5,7 +5,7 @@ from scipy import optimize, stats
 from spatext.data.record import Cells
 from spatext.workflows.threshold import curves
 from spatext.workflows.threshold.discrepancy import PROBABILITIES, discrepancy, resampled_steps
-from spatext.workflows.threshold.ladder import Ladder
+from spatext.workflows.threshold.grid import ThresholdGrid
 from spatext.workflows.threshold.pareto import fit_pareto, shape_influence
 
 QUANTILES = np.array([0.8, 0.9, 0.97])
@@ -63,14 +63,14 @@ def test_the_shape_of_many_short_records_is_unbiased(shape):
 @pytest.mark.parametrize("resolution", [0, 0.1, 2])
 def test_thresholds_and_counts_are_numpys(resolution):
     values = gauges(900, 5, resolution, gaps=0.2)
-    ladder, expected = Ladder.of(values, QUANTILES), np.nanquantile(values, QUANTILES, axis=0)
-    np.testing.assert_allclose(ladder.thresholds, expected)
-    np.testing.assert_array_equal(ladder.counts(), (values > expected[:, None]).sum(axis=1))
+    grid, expected = ThresholdGrid.of(values, QUANTILES), np.nanquantile(values, QUANTILES, axis=0)
+    np.testing.assert_allclose(grid.thresholds, expected)
+    np.testing.assert_array_equal(grid.counts(), (values > expected[:, None]).sum(axis=1))
 
 
 def test_unrounded_excesses_are_plain():
     values = gauges(900, 3, 0)
-    cells = Ladder.of(values, QUANTILES).excesses()[1]
+    cells = ThresholdGrid.of(values, QUANTILES).excesses()[1]
     expected = (values - np.quantile(values, 0.9, axis=0))[cells.step, cells.site]
     np.testing.assert_allclose(cells.value, expected)
 
@@ -78,7 +78,7 @@ def test_unrounded_excesses_are_plain():
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
 def test_rounding_is_undone(dtype):
     values = gauges(100_000, 4, 2.54).astype(dtype)
-    for cells in Ladder.of(values, QUANTILES).excesses():
+    for cells in ThresholdGrid.of(values, QUANTILES).excesses():
         # Measured from the threshold, the mean would be 11.3, and the shape -0.1.
         error = 1 / np.sqrt(len(cells))
         assert cells.value.mean() == pytest.approx(10, abs=0.06 + 30 * error)
@@ -89,7 +89,7 @@ def test_rounding_is_undone(dtype):
 def test_chi_against_counting():
     values = gauges(900, 4, 1, gaps=0.2)
     i, j = np.array([0, 0, 2]), np.array([1, 3, 3])
-    found = curves.chi_curve(Ladder.of(values, QUANTILES), i, j)
+    found = curves.chi_curve(ThresholdGrid.of(values, QUANTILES), i, j)
     shared = ~np.isnan(values[:, i] + values[:, j])
 
     def chi(above, steps):

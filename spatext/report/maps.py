@@ -20,13 +20,13 @@ from spatext.drawing.style import (
     panel,
     with_units,
 )
+from spatext.fitting.fit import Fit
 
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from spatext.models import PairwiseResults
 
 _MARGINS = {
     "threshold": "Threshold",
@@ -38,26 +38,13 @@ _MARGINS = {
 _MESH, _DOTS_UP_TO = 150, 400
 
 
-def map_margin(res: PairwiseResults, name: str = "scale", *, ax: Axes | None = None) -> Axes:
-    """Map one variable of ``res.margins``.
-
-    Parameters
-    ----------
-    res : PairwiseResults
-    name : str, default "scale"
-        Such as "threshold", "loc", "shape" or "scale_se". One that varies in time is shown at the
-        last step.
-    ax : matplotlib.axes.Axes, optional
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-    """
-    if not isinstance(name, str) or name not in res.margins.data_vars:
+def map_margin(fit: Fit, name: str = "scale", ax: Axes | None = None) -> Axes:
+    """Map one variable of ``res.margins``."""
+    if not isinstance(name, str) or name not in fit.margins.data_vars:
         raise DataError(
-            f"These margins have no {name!r}; choose from {listing(res.margins.data_vars, 12)}."
+            f"These margins have no {name!r}; choose from {listing(fit.margins.data_vars, 12)}."
         )
-    values, base = res.margins[name], name.removesuffix("_se")
+    values, base = fit.margins[name], name.removesuffix("_se")
     what = _MARGINS.get(base, name.replace("n_", "Number of "))
     title = what = what if base == name else f"{what}, standard error"
     if "time" in values.dims:
@@ -69,48 +56,26 @@ def map_margin(res: PairwiseResults, name: str = "scale", *, ax: Axes | None = N
     return ax
 
 
-def margins_to_map(res: PairwiseResults) -> list[str]:
+def margins_to_map(fit: Fit) -> list[str]:
     """The parameters that differ between sites, or failing that the number of extremes."""
-    margins = res.margins
+    margins = fit.margins
     names = [n for n in _MARGINS if n in margins and np.ptp(margins[n].values, axis=-1).any()]
-    if "threshold" in names and "quantile" in res._facts.threshold:
+    if "threshold" in names and fit.info.by_quantile:
         names = [name for name in names if name != "rate"]
     return names or ["n_maxima" if "n_maxima" in margins else "n_exceedances"]
 
 
-def plot_margins(res: PairwiseResults) -> Figure:
+def plot_margins(fit: Fit) -> Figure:
     """One map for each parameter of the margins that differs between sites."""
-    names = margins_to_map(res)
+    names = margins_to_map(fit)
     figure, panels = new_figure(*((2, 2) if len(names) == 4 else (1, len(names))))
     for name, ax in zip(names, panels, strict=True):
-        map_margin(res, name, ax=ax)
+        map_margin(fit, name, ax=ax)
     return figure
 
 
-def map_return_level(
-    res: PairwiseResults, period: float, *, ax: Axes | None = None, **more: Any
-) -> Axes:
-    """Map the level that each site exceeds once in `period` years, in the data's units.
-
-    Parameters
-    ----------
-    res : PairwiseResults
-    period : float
-    ax : matplotlib.axes.Axes, optional
-    **more
-        Passed to ``res.return_level``.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-    """
-    if np.ndim(period):
-        raise DataError("A map shows one period. Give a single number of years.")
-    levels = res.return_level(period, **more)
-    return draw_return_level(panel(ax), levels)
-
-
-def draw_return_level(ax: Axes, levels: xr.DataArray) -> Axes:
+def map_return_level(levels: xr.DataArray, ax: Axes | None = None) -> Axes:
+    ax = panel(ax)
     draw_sites(ax, levels, with_units("Return level", levels.attrs.get("units")))
     unit = str(levels["period"].attrs.get("units", "years")).removesuffix("s")
     when = f", as of {label(levels.attrs['at']).removesuffix('.0')}" if "at" in levels.attrs else ""
@@ -118,21 +83,9 @@ def draw_return_level(ax: Axes, levels: xr.DataArray) -> Axes:
     return ax
 
 
-def map_dependence(res: PairwiseResults, site: Any = None, *, ax: Axes | None = None) -> Axes:
-    """Map the fitted extremal coefficient between one site and the places around it.
-
-    Parameters
-    ----------
-    res : PairwiseResults
-    site : str, optional
-        A site's id; by default the most central site.
-    ax : matplotlib.axes.Axes, optional
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-    """
-    margins: Any = res.margins
+def map_dependence(fit: Fit, site: Any = None, ax: Axes | None = None) -> Axes:
+    """Map the fitted extremal coefficient between one site and the places around it."""
+    margins: Any = fit.margins
     geometry, ids = Geometry.of(margins), [str(each) for each in margins["site"].values]
     positions, stretch = map_positions(geometry), np.array([1, map_aspect(geometry)])
     if site is None:
@@ -151,7 +104,7 @@ def map_dependence(res: PairwiseResults, site: Any = None, *, ax: Axes | None = 
     y = y.clip(-90, 90) if geometry.geographic else y
     places = np.vstack([positions[origin], np.column_stack([x.ravel(), y.ravel()])])
     lags = Geometry(places, geometry.geographic).lags(0, np.arange(1, len(places)))
-    theta = res.process.extremal_coefficient(lags).reshape(x.shape).clip(1, 2)
+    theta = fit.process.extremal_coefficient(lags).reshape(x.shape).clip(1, 2)
 
     ax = panel(ax)
     filled = ax.contourf(x, y, theta, np.linspace(1, 2, 21), cmap=f"{SEQUENTIAL}_r")

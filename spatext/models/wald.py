@@ -1,27 +1,23 @@
-"""statsmodels' results interface: the covariance, and the tests on it."""
+"""statsmodels' results interface: the estimates, their covariance, and Wald tests on them."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import special, stats
 from statsmodels.base.model import GenericLikelihoodModelResults, LikelihoodModelResults
+from statsmodels.stats.contrast import ContrastResults
 
-from spatext.core.arrays import Floats, Ints
+from spatext.core.arrays import Floats
 from spatext.core.errors import DataError, UnavailableError
-from spatext.core.parameters import Parameter
+from spatext.core.parameters import REAL, Domain, Parameter
 from spatext.core.text import listing
-from spatext.covariance.uncertainty import Uncertainty, hotelling_freedom, hotelling_tail
-from spatext.models.inherited.hypotheses import (
-    AdjustedTTest,
-    AdjustedWaldTest,
-    Hypotheses,
-    nearest_equivalent,
-)
+from spatext.covariance.uncertainty import hotelling_freedom, hotelling_tail
+from spatext.fitting.fit import Fit
 
 _REDUNDANT = 1e-14
 
@@ -40,30 +36,46 @@ _USE_WALD = "Use res.t_test or res.wald_test."
 _USE_MARGINS = "Use res.return_level, res.simulate or res.margins."
 
 
-class CompositeResults(GenericLikelihoodModelResults):  # type: ignore[misc]
+class WaldResults(GenericLikelihoodModelResults):  # type: ignore[misc]
     """Labelled estimates and their covariance, with statsmodels' tests on them."""
 
-    _parameters: list[Parameter]
-    _uncertainty: Uncertainty
-    #: The estimates that the parameters are functions of, and the Jacobian in them.
-    _reported: tuple[Ints, Floats]
-
-    def __init__(self, model: Any, params: pd.Series, covariance: Floats, nobs: int) -> None:
+    def __init__(self, fit: Fit, model: Any) -> None:
         # The parent's constructor wants an optimiser's result, and counts a regression's terms.
-        self.model, self.params, self.nobs = model, params, nobs
-        self.normalized_cov_params, self.scale, self._use_t = covariance, 1.0, False
-        self.k_constant, self.df_model, self.df_resid = 0, len(params), nobs - len(params)
+        self._fit, self.model, self.params, self.nobs = fit, model, fit.params, fit.nobs
+        self.process, self.converged = fit.process, fit.converged
+        self.cov_type, self.cov_kwds = fit.cov_type, fit.cov_kwds
+        self.mle_retvals = {"converged": fit.converged, "iterations": fit.iterations}
+        self.mle_settings = {"optimizer": fit.method}
+        self.normalized_cov_params, self.scale, self._use_t = fit.covariance, 1.0, False
+        self.k_constant, self.df_model = 0, len(fit.params)
+        self.df_resid = fit.nobs - len(fit.params)
         self._cache: dict[str, Any] = {}
+
+    @property
+    def llf(self) -> float:
+        return self._fit.llf
+
+    @property
+    def hessv(self) -> Any:
+        """The Hessian of the log-likelihood at the estimates."""
+        self._fit.require_data()
+        return super().hessv
+
+    @property
+    def score_obsv(self) -> Any:
+        """Each observation's score at the estimates."""
+        self._fit.require_data()
+        return super().score_obsv
 
     @property
     def bse(self) -> pd.Series:
         """The standard errors. NaN for a parameter on a bound, or where the fit has failed."""
-        return pd.Series(np.sqrt(np.diag(self.normalized_cov_params)), self.params.index)
+        return self._fit.bse
 
     @property
     def tvalues(self) -> pd.Series:
         """Each estimate over its standard error. An angle counts from the nearer of 0 and 180."""
-        return self._from_zero / self.bse
+        return self._fit.from_zero / self.bse
 
     @property
     def pvalues(self) -> pd.Series:
@@ -72,8 +84,7 @@ class CompositeResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         They use the Student's t of `conf_int`, and so are larger than the normal law would give
         for `tvalues`. They say nothing of a parameter that cannot be zero, such as `range`.
         """
-        scales, freedom = self._student
-        return 2 * special.stdtr(freedom, -self._from_zero.abs() / scales)
+        return self._fit.pvalues
 
     def cov_params(
         self,
@@ -128,7 +139,7 @@ class CompositeResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         test = plain.t_test(hypotheses.for_statsmodels, use_t=False)
         if cov_p is not None or use_t is False:
             return test
-        return AdjustedTTest(test, hypotheses, *self._calibrate(hypotheses.rows)[1:])
+        return AdjustedTTest(test, hypotheses, *self._fit.calibrate(hypotheses.rows)[1:])
 
     def wald_test(
         self,
@@ -175,32 +186,15 @@ class CompositeResults(GenericLikelihoodModelResults):  # type: ignore[misc]
 
         With it come the denominator's degrees of freedom, in the F law that it is taken from.
         """
-        errors, scales, freedom = self._calibrate(rows)
+        errors, scales, freedom = self._fit.calibrate(rows)
         statistic = np.sum((gaps / errors) ** 2) / np.mean((scales / errors) ** 2)
         events = float(1 / np.mean(1 / freedom))
         return hotelling_tail(statistic, len(rows), events), hotelling_freedom(len(rows), events)
 
-    @property
-    def _from_zero(self) -> pd.Series:
-        estimates = zip(self.params, self._parameters, strict=True)
-        return self.params - [nearest_equivalent(0.0, x, p.domain) for x, p in estimates]
-
-    @cached_property
-    def _student(self) -> tuple[Floats, Floats]:
-        """The scale and the degrees of freedom of each parameter's interval."""
-        _, scales, freedom = self._calibrate(np.eye(len(self.params)))
-        return np.where(self.bse.isna(), np.nan, scales), freedom
-
-    def _calibrate(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
-        positions, jacobian = self._reported
-        with np.errstate(all="ignore"):
-            series = self._uncertainty.influence.columns(positions) @ (rows @ jacobian).T
-            return self._uncertainty.calibrate(series)
-
     def _prepare_test(self, r_matrix: Any, cov_p: Any) -> tuple[Any, Hypotheses]:
         """Results in plain arrays, which statsmodels' tests need, and the parsed hypotheses."""
         params = self.params.fillna(0).to_numpy()
-        hypotheses = Hypotheses.read(r_matrix, self._parameters, params)
+        hypotheses = Hypotheses.read(r_matrix, self._fit.parameters, params)
         covariance = self.normalized_cov_params if cov_p is None else np.asarray(cov_p, dtype=float)
         tested = np.isnan(np.diag(covariance)) & hypotheses.rows.any(axis=0)
         if tested.any():
@@ -247,3 +241,92 @@ class _Names:
 
 def _array(matrix: Any) -> Floats | None:
     return None if matrix is None else np.asarray(matrix, dtype=float)
+
+
+@dataclass(frozen=True)
+class Hypotheses:
+    """``rows @ params = values``, where the `params` lie in the `domains`."""
+
+    rows: Floats
+    values: Floats
+    params: Floats
+    domains: Sequence[Domain]
+
+    @classmethod
+    def read(cls, given: Any, parameters: Sequence[Parameter], params: Floats) -> Hypotheses:
+        """From text, from rows, or from rows and values."""
+        from patsy import DesignInfo, PatsyError
+
+        names = [parameter.name for parameter in parameters]
+        try:
+            parsed = DesignInfo(names).linear_constraint(given)
+        except (PatsyError, ValueError) as error:
+            raise DataError(
+                f"The hypothesis {given!r} cannot be read. Write it like '{names[-1]} = 1', "
+                f"with the parameters {listing(names)}."
+            ) from error
+        values = parsed.constants.ravel().copy()
+        found = cls(parsed.coefs, values, params, [parameter.domain for parameter in parameters])
+        for k, (weight, estimate, domain) in enumerate(found._subjects()):
+            values[k] = weight * domain.nearest_equivalent(values[k] / weight, estimate)
+        return found
+
+    @property
+    def for_statsmodels(self) -> tuple[Floats, Floats]:
+        return self.rows, self.values[:, None]
+
+    def gaps(self) -> Floats:
+        """Each row less its value, as the half width of the interval that just reaches it."""
+        gaps: Floats = self.rows @ self.params - self.values
+        for k, (weight, estimate, domain) in enumerate(self._subjects()):
+            if domain.logarithmic and (value := self.values[k] / weight) > 0:
+                gaps[k] = weight * estimate * np.log(estimate / value)
+        return gaps
+
+    def intervals(self, half_widths: Floats) -> Floats:
+        """Each row's lower and upper end."""
+        ends = [
+            weight * np.array(domain.interval(estimate, half / abs(weight)))
+            for (weight, estimate, domain), half in zip(self._subjects(), half_widths, strict=True)
+        ]
+        return np.sort(ends, axis=1)
+
+    def _subjects(self) -> Iterator[tuple[float, float, Domain]]:
+        """Each row as a weight on one estimate, and its domain: a parameter, or a combination."""
+        for row in self.rows:
+            if len(at := np.flatnonzero(row)) == 1:
+                yield row[at[0]], self.params[at[0]], self.domains[at[0]]
+            else:
+                yield 1.0, row @ self.params, REAL
+
+
+class AdjustedTTest(ContrastResults):  # type: ignore[misc]
+    """statsmodels' `plain` test, with p-values and intervals by each row's own Student's t."""
+
+    def __init__(self, plain: Any, hypotheses: Hypotheses, scales: Floats, freedom: Floats) -> None:
+        self.__dict__.update(vars(plain))
+        self._hypotheses, self._scales, self._freedom = hypotheses, scales, freedom
+        self.dist, self.dist_args = stats.t, (freedom, 0.0, scales / np.ravel(plain.sd))
+        self.pvalue = np.squeeze(2 * special.stdtr(freedom, -np.abs(hypotheses.gaps()) / scales))
+
+    def conf_int(self, alpha: float = 0.05) -> Floats:
+        quantiles = special.stdtrit(self._freedom, 1 - alpha / 2)
+        return self._hypotheses.intervals(quantiles * self._scales)
+
+    def summary(self, xname: Any = None, alpha: float = 0.05, title: str | None = None) -> Any:
+        if title is None:
+            title = "Test for Constraints (P>|z| and intervals allow for few storms)"
+        return super().summary(xname, alpha, title)
+
+
+class AdjustedWaldTest(ContrastResults):  # type: ignore[misc]
+    """statsmodels' `plain` test, with a p-value that is not that of its statistic's own law."""
+
+    def __init__(self, plain: Any, pvalue: float, freedom: float) -> None:
+        self.__dict__.update(vars(plain))
+        self.pvalue = pvalue
+        if self.distribution == "F":
+            self.df_denom, self.dist_args = freedom, (self.df_num, freedom)
+
+    def summary(self, xname: Any = None, alpha: float = 0.05, title: str | None = None) -> str:
+        return str(super().summary(xname, alpha, title)).replace(", p", ", adjusted p")

@@ -1,8 +1,11 @@
 import numpy as np
+import pytest
 import xarray as xr
 
 from spatext.workflows.study import figures as plots
 from spatext.workflows.study import paper
+
+pytestmark = pytest.mark.usefixtures("no_windows")
 
 
 def made_up(lag, cells):

@@ -8,9 +8,13 @@ from matplotlib.figure import Figure
 
 import spatext as sx
 from spatext import plots
-from spatext.drawing.diagnostics import PANELS
 from spatext.drawing.style import label
+from spatext.report import panels
 from tests.diagnostics.made_up import BR, GRID, fit, storms
+
+PANELS = [getattr(plots, panel.__name__) for panel in panels.PANELS]
+
+pytestmark = pytest.mark.usefixtures("no_windows")
 
 
 @pytest.fixture

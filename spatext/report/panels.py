@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from spatext.diagnostics.checks import CHI_TOLERANCE
+from spatext.diagnostics.diagnosis import Diagnostics
 from spatext.diagnostics.serial import score_autocorrelations
 from spatext.drawing import coefficients
 from spatext.drawing.sites import draw_sites
@@ -30,38 +31,24 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from spatext.models import PairwiseResults
 
 _MOST_SCORES = 6
 _MARKERS = "osD^vP"
 
 
-def plot_diagnostics(res: PairwiseResults) -> Figure:
+def plot_diagnostics(diagnostics: Diagnostics) -> Figure:
     """All six panels in one figure."""
-    res._diagnostics  # noqa: B018  (a loaded fit raises before a figure is opened)
     figure, panels = new_figure(2, 3, size=(14.5, 8.2))
     for draw, ax in zip(PANELS, panels, strict=True):
-        draw(res, ax=ax)
-    if not res.converged:
+        draw(diagnostics, ax)
+    if not diagnostics.fit.converged:
         figure.suptitle("The fit has NOT converged", color=FITTED, fontweight="bold")
     return figure
 
 
-def plot_extremal_coefficient(res: PairwiseResults, *, ax: Axes | None = None) -> Axes:
-    """Plot the fitted and the empirical extremal coefficient against distance.
-
-    An anisotropic fit is shown as the range over all directions, with its mean in each bin.
-
-    Parameters
-    ----------
-    res : PairwiseResults
-    ax : matplotlib.axes.Axes, optional
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-    """
-    dependence = res._diagnostics.dependence
+def plot_extremal_coefficient(diagnostics: Diagnostics, ax: Axes | None = None) -> Axes:
+    """Plot the fitted and the empirical extremal coefficient against distance."""
+    dependence = diagnostics.dependence
     found, ax = dependence.by_distance, panel(ax)
     coefficients.draw_pairs(ax, found.distances, found.theta)
     coefficients.draw_means(ax, found.table, "mean of a bin, 95% band")
@@ -78,27 +65,14 @@ def plot_extremal_coefficient(res: PairwiseResults, *, ax: Axes | None = None) -
         ax.plot(distance, theta[:, 0], color=FITTED, label="fit")
     if dependence.cutoff is not None and dependence.cutoff < found.distances.max():
         ax.axvline(dependence.cutoff, color=BLACK, linestyle="--", linewidth=1, label="cut-off")
-    coefficients.coefficient_axes(ax, res._facts.length_unit)
+    coefficients.coefficient_axes(ax, diagnostics.fit.info.length_unit)
     ax.set_title("Dependence by distance")
     return ax
 
 
-def plot_qq(res: PairwiseResults, *, ax: Axes | None = None) -> Axes:
-    """Plot the quantiles of all sites' extremes against those of the fitted margins.
-
-    Each value is first taken to one standard scale by its own margin: exponential for excesses,
-    and Gumbel for maxima. Ranks fit by construction, and the panel says so.
-
-    Parameters
-    ----------
-    res : PairwiseResults
-    ax : matplotlib.axes.Axes, optional
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-    """
-    residuals, ax = res._diagnostics.residuals, panel(ax)
+def plot_qq(diagnostics: Diagnostics, ax: Axes | None = None) -> Axes:
+    """Plot the quantiles of all sites' extremes against those of the fitted margins."""
+    residuals, ax = diagnostics.residuals, panel(ax)
     ax.set_title("Margins, all sites together")
     if residuals is None:
         say(ax, "The margins are ranks,\nwhich fit by construction.")
@@ -114,29 +88,23 @@ def plot_qq(res: PairwiseResults, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_chi_by_level(res: PairwiseResults, *, ax: Axes | None = None) -> Axes:
-    """Plot the mean χ of the fitted pairs against the level.
-
-    A max-stable process is flat here. A fall means that dependence fades at high levels.
-
-    Parameters
-    ----------
-    res : PairwiseResults
-    ax : matplotlib.axes.Axes, optional
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-    """
-    dependence = res._diagnostics.dependence
+def plot_chi_by_level(diagnostics: Diagnostics, ax: Axes | None = None) -> Axes:
+    """Plot the mean χ of the fitted pairs against the level."""
+    dependence = diagnostics.dependence
     table, ax = dependence.by_level.table, panel(ax)
     ax.set_title("Dependence by level")
     if table.empty:
         say(ax, "No pair shares enough extremes.")
         return ax
-    rarity, reach = -np.log(table["share"]), table["upper"] - table["chi"]
+    rarity, half_width = -np.log(table["share"]), table["upper"] - table["chi"]
     ax.errorbar(
-        rarity, table["chi"], reach, fmt="o-", color=OBSERVED, capsize=2, label="data, 95% band"
+        rarity,
+        table["chi"],
+        half_width,
+        fmt="o-",
+        color=OBSERVED,
+        capsize=2,
+        label="data, 95% band",
     )
     ax.axhline(table["fitted"].mean(), color=FITTED, label="fit")
     if dependence.share is not None:
@@ -151,24 +119,11 @@ def plot_chi_by_level(res: PairwiseResults, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_joint_counts(res: PairwiseResults, *, ax: Axes | None = None) -> Axes:
-    """Plot how often at least k sites exceed together, observed and simulated from the fit.
-
-    The simulated fields have the data's gaps. Beyond 60 sites, a repeatable sample is used. A block
-    maximum counts as exceeding when it is in its site's top fifth.
-
-    Parameters
-    ----------
-    res : PairwiseResults
-    ax : matplotlib.axes.Axes, optional
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-    """
+def plot_joint_counts(diagnostics: Diagnostics, ax: Axes | None = None) -> Axes:
+    """Plot how often at least k sites exceed together, observed and simulated from the fit."""
     from matplotlib.ticker import MaxNLocator, NullFormatter
 
-    found, ax = res._diagnostics.together, panel(ax)
+    found, ax = diagnostics.together, panel(ax)
     table = found.table
     seen, drawn = table[table["observed"] > 0], table[table["simulated"] > 0]
     ax.set_title("Sites exceeding together")
@@ -183,31 +138,18 @@ def plot_joint_counts(res: PairwiseResults, *, ax: Axes | None = None) -> Axes:
     ax.yaxis.set_major_formatter("{x:,.0f}")
     ax.yaxis.set_minor_formatter(NullFormatter())
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    sites = f"{found.n_sites}{' sampled' * (found.n_sites < res._facts.n_sites)} sites"
+    sites = f"{found.n_sites}{' sampled' * (found.n_sites < diagnostics.fit.info.n_sites)} sites"
     ax.set_xlabel(f"k, of {sites}, above their {_quantile(found.share)} quantile")
-    ax.set_ylabel(f"{_steps(res).capitalize()} with at least k sites")
+    ax.set_ylabel(f"{_steps(diagnostics).capitalize()} with at least k sites")
     legend(ax)
     return ax
 
 
-def plot_score_autocorrelation(res: PairwiseResults, *, ax: Axes | None = None) -> Axes:
-    """Plot the scores' autocorrelation, which should have died away by the errors' window.
-
-    Each parameter's score is its influence series, which includes the first step's effect. Of many
-    parameters, the six most persistent are shown.
-
-    Parameters
-    ----------
-    res : PairwiseResults
-    ax : matplotlib.axes.Axes, optional
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-    """
+def plot_score_autocorrelation(diagnostics: Diagnostics, ax: Axes | None = None) -> Axes:
+    """Plot the scores' autocorrelation, which should have died away by the errors' window."""
     from matplotlib.ticker import MaxNLocator
 
-    table, ax = score_autocorrelations(res._diagnostics.res), panel(ax)
+    table, ax = score_autocorrelations(diagnostics.fit), panel(ax)
     ax.set_title("Scores in time")
     if table.empty:
         say(ax, "No parameter is shared by all sites.")
@@ -220,37 +162,29 @@ def plot_score_autocorrelation(res: PairwiseResults, *, ax: Axes | None = None) 
         # A label that starts with an underscore would be left out of the legend.
         text = f" {label(name, 24)}"
         ax.plot(table[name], marker=marker, markevery=every, ms=3.5, lw=1, color=colour, label=text)
-    noise = 1.96 / np.sqrt(res.nobs)
+    noise = 1.96 / np.sqrt(diagnostics.fit.nobs)
     ax.axhspan(-noise, noise, color=GREY, alpha=0.25, lw=0, label="95% if independent")
-    if window := res.cov_kwds.get("window"):
+    if window := diagnostics.fit.cov_kwds.get("window"):
         ax.axvline(window, color=BLACK, linestyle="--", linewidth=1, label=f"window of {window}")
     low, high = ax.get_ylim()
     ax.set_ylim(low, max(0.3, high + 0.45 * (high - low)))
     ax.set_xlim(left=0)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    step = f" of {res._facts.step}" if res._facts.step and res._facts.threshold else ""
-    ax.set(xlabel=f"Lag ({_steps(res)}{step})", ylabel="Autocorrelation")
+    info = diagnostics.fit.info
+    step = f" of {info.step}" if info.step and not info.is_maxima else ""
+    ax.set(xlabel=f"Lag ({_steps(diagnostics)}{step})", ylabel="Autocorrelation")
     legend(ax, "upper right", 2)
     return ax
 
 
-def map_misfit(res: PairwiseResults, *, ax: Axes | None = None) -> Axes:
-    """Map each site's observed less fitted χ, averaged over its six nearest neighbours.
-
-    A lone blue site agrees with its neighbours less than it should: look at its gauge. A region of
-    one colour has a dependence of its own. Sites that share too few extremes are grey.
-
-    Parameters
-    ----------
-    res : PairwiseResults
-    ax : matplotlib.axes.Axes, optional
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-    """
-    misfit, ax = res._diagnostics.dependence.by_site, panel(ax)
-    coords = {name: c for name, c in res.margins.coords.variables.items() if c.dims == ("site",)}
+def map_misfit(diagnostics: Diagnostics, ax: Axes | None = None) -> Axes:
+    """Map each site's observed less fitted χ, averaged over its six nearest neighbours."""
+    misfit, ax = diagnostics.dependence.by_site, panel(ax)
+    coords = {
+        name: c
+        for name, c in diagnostics.fit.margins.coords.variables.items()
+        if c.dims == ("site",)
+    }
     limit = max(3 * CHI_TOLERANCE, np.abs(np.nan_to_num(misfit)).max())
     name = "Observed − fitted χ with neighbours"
     draw_sites(
@@ -268,8 +202,8 @@ def _quantile(share: float) -> str:
     return f"{1 - float(f'{share:.2g}'):.10g}"
 
 
-def _steps(res: PairwiseResults) -> str:
-    return "steps" if res._facts.threshold else "blocks"
+def _steps(diagnostics: Diagnostics) -> str:
+    return "blocks" if diagnostics.fit.info.is_maxima else "steps"
 
 
 PANELS = (

@@ -1,4 +1,4 @@
-"""Results on standard output, as text or as strict JSON."""
+"""Results as strict JSON on standard output, or as a NetCDF file."""
 
 from __future__ import annotations
 
@@ -7,10 +7,10 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from spatext.cli.remedies import for_shell
+from spatext.core import __version__
 
 if TYPE_CHECKING:
-    from spatext.models import PairwiseResults
+    import xarray as xr
 
 
 def print_json(record: Mapping[str, Any]) -> None:
@@ -28,5 +28,12 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def print_summary(res: PairwiseResults) -> None:
-    print(res.summary().with_notes_reworded(for_shell))
+def write_netcdf(dataset: xr.Dataset, path: str) -> None:
+    from spatext.core.atomic import atomic_path
+
+    labelled = dataset.assign_attrs(Conventions="CF-1.8", history=f"spatext {__version__}")
+    with atomic_path(path) as temporary:
+        try:
+            labelled.to_netcdf(temporary, engine="netcdf4")
+        except RuntimeError as error:  # how the NetCDF library reports a full disk
+            raise OSError(str(error)) from error

@@ -1,1 +1,0 @@
-"""Model choice, diagnostics, risk, local fits and studies."""

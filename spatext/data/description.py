@@ -7,11 +7,10 @@ import xarray as xr
 from spatext.core.text import listing, printable
 from spatext.data.calendars import GREGORIAN, format_step, format_time
 from spatext.data.declustered import SPANS, YEARS
-from spatext.data.geometry import Geometry, position_names
+from spatext.data.geometry import RESERVED, Geometry, position_names
 from spatext.data.grid import CELL
 from spatext.data.groups import is_lazy
 from spatext.data.timeline import Timeline
-from spatext.readers.sites import RESERVED
 
 
 def headline(array: xr.DataArray) -> str:

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     import xarray as xr
     from numpy.typing import ArrayLike
 
+#: The coordinates of a (time, site) array that are not covariates.
+RESERVED = frozenset(["time", "site", "lon", "lat", "x", "y"])
+
 EARTH_RADIUS = 6371.0088  # km
 _TIE_TOLERANCE = 1e-8  # relative, so that it does not depend on the unit of length
 _OUTERMOST = 500  # sites among which a projection's distortion is measured

@@ -332,3 +332,18 @@ class SpatioTemporalData:
 def as_data(obj: xr.DataArray | xr.Dataset | SpatioTemporalData) -> SpatioTemporalData:
     """The object itself if it is SpatioTemporalData, and otherwise wrapped as such."""
     return obj if isinstance(obj, SpatioTemporalData) else SpatioTemporalData(obj)
+
+
+def wrap_array(array: xr.DataArray) -> SpatioTemporalData:
+    """Data around an array that a reader has made, or a part of one. Nothing is checked."""
+    return SpatioTemporalData._wrap(array)
+
+
+def source_files(dataset: SpatioTemporalData) -> tuple[str, ...]:
+    """The files that the data were read from, which no output may replace."""
+    return dataset._sources
+
+
+def calls_of(dataset: SpatioTemporalData) -> tuple[Call, ...]:
+    """The calls that made the data from files; none for data made in memory."""
+    return dataset._calls

@@ -12,13 +12,14 @@ import xarray as xr
 from spatext.core.arrays import Ints
 from spatext.core.errors import DataError
 from spatext.core.text import listing, printable
+from spatext.data.geometry import RESERVED
 from spatext.data.notes import Notes
 from spatext.data.quantity import choose_variable
 from spatext.readers.position_roles import CoordsArgument, position_role
 from spatext.readers.positions import Positions, find_positions
 from spatext.readers.ragged import is_index, spread_out
 from spatext.readers.selection import select_cells
-from spatext.readers.sites import RESERVED, Sites, covariate, read_sites
+from spatext.readers.sites import Sites, covariate, read_sites
 from spatext.readers.source import Source, is_bounds
 from spatext.readers.times import DATED, TimeAxis, find_time, time_dimensions, time_evidence
 

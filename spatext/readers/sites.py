@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 from spatext.core.arrays import Ints
 from spatext.core.errors import DataError
 from spatext.core.text import listing, printable
+from spatext.data.geometry import RESERVED
 from spatext.data.grid import CELL, cell_coordinate
 from spatext.data.notes import Notes
 from spatext.readers.positions import Positions
 from spatext.readers.source import Source, as_text, attribute
 
-RESERVED = frozenset(["time", "site", "lon", "lat", "x", "y"])
 _ID_NAMES = re.compile(r"((station|site|stn|gauge|wmo)s?_?)?(id|ids|code|number|no|(names?))?")
 _ATTRS = {
     "lon": {"units": "degrees_east", "standard_name": "longitude"},

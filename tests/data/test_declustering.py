@@ -8,6 +8,7 @@ import xarray as xr
 import spatext as sx
 from spatext.data import Timeline
 from spatext.data.declustered import require_declustered_threshold
+from spatext.readers.dataset import calls_of
 
 NAN = np.nan
 SITES = [(0, 0), (10, 0), (0, 10), (10, 10)]
@@ -272,4 +273,4 @@ def test_trentino(real_data):
     data = sx.open_data(real_data / "trentino_daily.nc", months=[9, 10, 11])
     storms = data.decluster(sx.Quantile(0.98))
     check_timeline(storms, Timeline.of(data.array).years)
-    assert storms._calls[-1] == ("decluster", (sx.Quantile(0.98),), {})
+    assert calls_of(storms)[-1] == ("decluster", (sx.Quantile(0.98),), {})

@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import spatext as sx
+from spatext.readers.dataset import calls_of
 
 
 @pytest.fixture
@@ -21,7 +22,7 @@ def path(tmp_path):
 def test_the_calls_repeat_the_data(path):
     data = sx.open_data(path, months=iter([9, 10, 11])).sel({"time": slice("2001", None)})
     data = data.isel(site=[0, 2]).resample("1MS", how="max").block_maxima(min_coverage=0.5)
-    (name, args, kwargs), *later = pickle.loads(pickle.dumps(data))._calls
+    (name, args, kwargs), *later = calls_of(pickle.loads(pickle.dumps(data)))
     assert (name, args, kwargs) == ("open_data", (path,), {"months": [9, 10, 11]})
     assert later[-1] == ("block_maxima", (), {"min_coverage": 0.5})
     again = sx.open_data(*args, **kwargs)
@@ -34,11 +35,11 @@ def test_arguments_are_copied(path):
     months = [9, 10]
     data = sx.open_data(path, months=months)
     months.append(11)
-    assert data._calls[0][2] == {"months": [9, 10]}
+    assert calls_of(data)[0][2] == {"months": [9, 10]}
 
 
 def test_data_changed_in_memory_have_no_calls(path):
     data = sx.open_data(path)
-    assert sx.SpatioTemporalData(data)._calls == data._calls
-    assert sx.SpatioTemporalData(data.array).isel(site=[0, 1])._calls == ()
-    assert sx.SpatioTemporalData(data, units="cm")._calls == ()
+    assert calls_of(sx.SpatioTemporalData(data)) == calls_of(data)
+    assert calls_of(sx.SpatioTemporalData(data.array).isel(site=[0, 1])) == ()
+    assert calls_of(sx.SpatioTemporalData(data, units="cm")) == ()

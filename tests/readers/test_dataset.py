@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from spatext.core.errors import DataError, DataWarning
 from spatext.data import Timeline, is_precipitation, to_grid
-from spatext.readers.dataset import SpatioTemporalData, as_data
+from spatext.readers.dataset import SpatioTemporalData, as_data, source_files
 from spatext.readers.opening import open_data
 from tests.data.samples import dates, grid, projected, stations
 
@@ -113,7 +113,7 @@ def test_sel_and_isel():
 def test_derived_data_remember_the_files_that_were_read(save):
     path = save(stations())
     derived = open_data(path).isel(site=[0, 1]).resample("2D").block_maxima(5)
-    assert derived._sources == (str(path),)
+    assert source_files(derived) == (str(path),)
 
 
 def test_repeated_ids_are_numbered():

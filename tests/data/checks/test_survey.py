@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 
-from spatext import data
+from spatext import open_data
 from spatext.data.checks import check, running_totals, screen, slabs
 from tests.data.checks.made_up import field, kinds, network, showers, wrap
 
@@ -80,7 +80,7 @@ def test_messages_are_short_and_printable():
 
 @pytest.mark.parametrize("months", [None, [9, 10, 11]])
 def test_trentino_has_two_shifted_gauges(real_data, months):
-    (finding,) = check(data.open_data(real_data / "trentino_daily.nc", months=months).array)
+    (finding,) = check(open_data(real_data / "trentino_daily.nc", months=months).array)
     assert (finding.kind, sorted(finding.sites)) == ("shifted", ["POLSA", "SMICH"])
     assert "one step later" in finding.message
 
@@ -101,7 +101,7 @@ def test_trentino_has_two_shifted_gauges(real_data, months):
     }.items(),
 )
 def test_the_other_real_files(real_data, name, expected):
-    array = data.open_data(real_data / f"{name}.nc").array
+    array = open_data(real_data / f"{name}.nc").array
     assert set(kinds(check(array))) == expected
     assert bool(running_totals(array)) == ("running_totals" in expected)
     varying = array.values[:, array.max("time") > array.min("time")]

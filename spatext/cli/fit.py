@@ -58,7 +58,7 @@ def run(args: Namespace) -> int:
     with connect(args.scheduler):
         data = read_data(args)
         for note in notes_of(data.array.attrs):
-            mention("note", note)
+            mention("note", str(note))
         settle_likelihood(args, data)
         if args.local:
             return run_local(args, data, *processes.values())

@@ -34,7 +34,7 @@ def run(args: Namespace) -> int:
         return 0
     with held_warnings() as held:
         data = read_data(args)
-        notes = notes_of(data.array.attrs)
+        notes = [str(note) for note in notes_of(data.array.attrs)]
         warned = {for_shell(text) for text in held}
         if results_show_here() and not args.json:
             held[:] = [text for text in held if text not in notes]  # or they would show twice

@@ -13,6 +13,7 @@ from spatext.core.arguments import is_whole
 from spatext.core.arrays import Ints
 from spatext.core.errors import DataError
 from spatext.core.memory import require_memory
+from spatext.core.notes import about_data
 from spatext.data.calendars import DAY, as_times, mean_month_days
 from spatext.data.declustered import refuse_declustered
 from spatext.data.groups import is_lazy, reduce_runs, run_starts
@@ -63,11 +64,9 @@ def block_maxima(
         )
     coords = block_coordinates(array, labels, np.flatnonzero(kept))
     coords["time"] = xr.Variable("time", stamps[kept], blocks.attrs(int(kept.sum())))
-    notes = [f"Maxima of blocks of {'a year' if block == 'year' else f'{block} steps'}."]
+    notes = [about_data.block_maxima(block)]
     if short.any():
-        notes.append(
-            f"Maxima set missing for a coverage below {min_coverage:.0%}: {short.sum():,}."
-        )
+        notes.append(about_data.incomplete_blocks(short.sum(), float(min_coverage)))
     attrs = with_notes(array.attrs, notes)
     return xr.DataArray(maxima[kept], coords, array.dims, array.name, attrs), counts[kept]
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,17 +11,15 @@ from spatext.core.arguments import is_whole
 from spatext.core.arrays import Bools, Floats, Ints, column_batches
 from spatext.core.errors import DataError
 from spatext.core.memory import require_memory
-from spatext.core.text import listing
-from spatext.data import Timeline, is_precipitation
-from spatext.data.checks import masked, screen
+from spatext.core.notes import about_data
+from spatext.data.checks import screen, without_impossible
 from spatext.data.declustered import RUN, SPANS, THRESHOLD, refuse_declustered
 from spatext.data.groups import is_lazy, reduce_runs, run_starts
-from spatext.data.notes import BEFORE_MERGING, Notes, with_notes
+from spatext.data.notes import Notes, with_notes
+from spatext.data.quantity import is_precipitation
 from spatext.data.record import Record
-from spatext.data.thresholds import Quantile, mistaken_for_quantile, site_thresholds
-
-if TYPE_CHECKING:
-    from spatext.data.thresholds import Threshold
+from spatext.data.thresholds import Quantile, Threshold, mistaken_for_quantile, site_thresholds
+from spatext.data.timeline import Timeline
 
 _MOST_STORMY = 0.5  # share of the steps
 _MOST_INCOMPLETE = 0.01  # share of the storms' maxima
@@ -40,11 +38,11 @@ def decluster(array: xr.DataArray, threshold: Threshold, run: int) -> xr.DataArr
     notes, timeline = Notes(), Timeline.of(array)
     if timeline.is_yearly:
         raise DataError("Yearly values have no storms to merge. Fit them with BlockMaxima.")
-    array = _without_fills(array, notes)
+    # An undeclared fill value would start a storm, and hide the true maximum of another.
+    array = without_impossible(array, "declustering", screen(array, same_step=False))
     levels = site_thresholds(array, threshold)
     record = Record.reduce(array.data, levels)
-    for slip in mistaken_for_quantile(array, threshold, record):
-        notes.warn(str(slip))
+    notes.add(*mistaken_for_quantile(array, threshold, record))
     telling = _telling_sites(array, record, isinstance(threshold, Quantile), notes)
     exceeding = np.bincount(record.cells.step[telling[record.cells.site]], minlength=len(array))
     labels = _label_runs(exceeding > 0, timeline.follows, int(run))
@@ -52,7 +50,7 @@ def decluster(array: xr.DataArray, threshold: Threshold, run: int) -> xr.DataArr
     spans = np.diff(starts, append=len(labels))
     most = np.maximum.reduceat(exceeding, starts)
     peak = (exceeding > 0) & (exceeding == most[labels])
-    _describe_storms(spans[most > 0], len(array), run, notes)
+    _describe_storms(spans[most > 0], len(array), int(run), notes)
     _describe_gaps(record, labels, exceeding > 0, peak, notes)
 
     coords = {
@@ -60,26 +58,13 @@ def decluster(array: xr.DataArray, threshold: Threshold, run: int) -> xr.DataArr
         for name, variable in array.coords.variables.items()
     }
     if THRESHOLD in coords:
-        notes.warn(f"The covariate '{THRESHOLD}' was replaced. Rename it first to keep it.")
+        notes.add(about_data.covariate_replaced(THRESHOLD))
     coords["time"] = xr.Variable("time", coords["time"].values, timeline.attrs(len(starts)))
     coords[THRESHOLD] = xr.Variable("site", levels, {"units": array.attrs.get("units", "")})
     about = {"long_name": "original steps in this step", RUN: int(run)}
     coords[SPANS] = xr.Variable("time", spans.astype(np.int32), about)
     attrs = with_notes(array.attrs | {RUN: int(run)}, notes)
     return xr.DataArray(_maxima(array.data, labels, peak), coords, array.dims, array.name, attrs)
-
-
-def _without_fills(array: xr.DataArray, notes: Notes) -> xr.DataArray:
-    """An undeclared fill value would start a storm, and hide the true maximum of another."""
-    screening = screen(array, same_step=False)
-    for finding in screening.findings:
-        if finding.kind in ("fill_values", "negative"):
-            notes.warn(finding.message)
-        elif finding.kind in ("running_totals", "wet_only"):
-            notes.warn(BEFORE_MERGING + finding.message)
-    if not np.isinf(screening.valid_range).all():
-        notes.add("Impossible values were set missing before declustering.")
-    return masked(array, screening.valid_range)
 
 
 def _telling_sites(array: xr.DataArray, record: Record, quantile: bool, notes: Notes) -> Bools:
@@ -98,10 +83,7 @@ def _telling_sites(array: xr.DataArray, record: Record, quantile: bool, notes: N
             "a higher one, or keep only the wet season with `months`."
         )
     if low.any():
-        notes.warn(
-            f"The threshold is zero or below every value at {listing(array['site'].values[low])}. "
-            "Such sites start no storm, and a fit leaves them out. Give a higher threshold."
-        )
+        notes.add(about_data.sites_without_storms(array["site"].values[low].tolist()))
     return np.asarray(~low)
 
 
@@ -129,17 +111,10 @@ def _maxima(values: Any, labels: Ints, peak: Bools) -> Any:
 
 
 def _describe_storms(lengths: Ints, n_steps: int, run: int, notes: Notes) -> None:
-    notes.add(
-        f"Declustered with run={run}: {lengths.sum():,} of {n_steps:,} steps became "
-        f"{len(lengths):,} storms, the longest of {lengths.max():,} steps."
-    )
-    if (share := lengths.sum() / n_steps) > _MOST_STORMY:
-        notes.warn(
-            f"{share:.0%} of the steps lie in a storm somewhere, so unrelated storms are merged: "
-            "fits would overstate dependence and count too few events. Use a smaller region, a "
-            "higher threshold or a shorter run, or fit without declustering, since the default "
-            "standard errors allow for persistence."
-        )
+    in_storms, longest = int(lengths.sum()), int(lengths.max())
+    notes.add(about_data.storms_declustered(run, in_storms, n_steps, len(lengths), longest))
+    if (share := in_storms / n_steps) > _MOST_STORMY:
+        notes.add(about_data.storms_merged(share))
 
 
 def _describe_gaps(record: Record, labels: Ints, stormy: Bools, peak: Bools, notes: Notes) -> None:
@@ -156,8 +131,6 @@ def _describe_gaps(record: Record, labels: Ints, stormy: Bools, peak: Bools, not
         dropped += int((some & ~kept).sum())
         partial += int((kept & ~whole).sum())
     if dropped or partial:
-        say = notes.warn if dropped + partial > _MOST_INCOMPLETE * total else notes.add
-        say(
-            f"Of {total:,} storm maxima, {dropped:,} were set missing for a gap at the storm's "
-            f"peak, and {partial:,} may be low for a gap at another of its steps."
-        )
+        many = dropped + partial > _MOST_INCOMPLETE * total
+        gaps = about_data.storm_gaps if many else about_data.few_storm_gaps
+        notes.add(gaps(total, dropped, partial))

@@ -8,6 +8,7 @@ from typing import Any
 import xarray as xr
 
 from spatext.core.errors import DataError
+from spatext.core.notes import about_files
 from spatext.core.text import listing, printable
 from spatext.data.calendars import DAY, format_step
 from spatext.data.notes import Notes
@@ -110,34 +111,32 @@ def conversion(
 ) -> Conversion:
     """The conversion of a variable, with `given` in the place of its stated units."""
     units = units_of(attrs) if given is None else str(given).strip()
-    shown, label = printable(units), f"'{printable(name)}'"
+    shown, label = printable(units), printable(name)
     settled = given is not None or ("quantity" in attrs and not from_file)
-    remedy = 'Its values are used as they are. State the units with `units=`, such as "mm".'
     if given == "1" or not _evidence(name, attrs, units, given is not None):
         if from_file and not (settled or "quantity" in attrs or is_known(units)):
-            problem = f"the unknown units '{shown}'" if units else "no units"
-            notes.warn(f"{label} has {problem}. {remedy}")
+            notes.add(about_files.unknown_units(label, shown))
         return Conversion(shown)
     unit = water_unit(units)
     if unit is None:
-        problem = f"the units '{shown}', which are not a known depth or rate"
         if given is not None:
-            raise DataError(f'{label} was given {problem}. Use units such as "mm" or "mm/h".')
+            raise DataError(
+                f"'{label}' was given the units '{shown}', which are not a known depth or rate. "
+                'Use units such as "mm" or "mm/h".'
+            )
         if not settled:
-            notes.warn(f"{label} has {problem if units else 'no units'}. {remedy}")
+            fault = about_files.not_rain_units if units else about_files.unknown_units
+            notes.add(fault(label, shown))
         return Conversion(shown, True, noise=1e-6)
     if not unit.is_rate:
         if unit.size != 1:
-            notes.add(f"Converted from {shown} to mm (times {unit.size:g}).")
+            notes.add(about_files.units_converted(shown, unit.size))
         return Conversion("mm", True, unit.size, _NOISE)
     if step_days is None or step_days > 1 + 1e-9:
         if step_days is None and not settled:
-            notes.warn(
-                f"{label} is a rate ({shown}), but the length of a step is unknown, so it stays "
-                "a rate. Give the time axis dates or bounds to have mm per step."
-            )
+            notes.add(about_files.rate_without_step(label, shown))
         return Conversion(shown, True, noise=_NOISE / (unit.size * DAY))
     factor = float(f"{unit.size * step_days * DAY:.12g}")
     if factor != 1:
-        notes.add(f"Converted from {shown} to mm in {format_step(step_days)} (times {factor:g}).")
+        notes.add(about_files.units_converted(shown, factor, format_step(step_days)))
     return Conversion("mm", True, factor, _NOISE)

@@ -8,20 +8,20 @@ import xarray as xr
 
 from spatext.core.arrays import Floats, Ints
 from spatext.core.errors import DataError
+from spatext.core.notes import about_data
 from spatext.core.text import printable
 from spatext.data.blocks import block_coordinates
 from spatext.data.calendars import DAY, Dates, as_times, format_step, mean_month_days, month_start
 from spatext.data.checks import running_totals, without_impossible
 from spatext.data.declustered import refuse_declustered
 from spatext.data.groups import reduce_runs, run_starts
-from spatext.data.notes import BEFORE_MERGING, Notes, notes_of, with_notes
+from spatext.data.notes import Notes, notes_of, with_notes
 from spatext.data.quantity import is_precipitation
 from spatext.data.timeline import Timeline
 from spatext.data.units import water_unit
 
 _SECONDS = {"min": 60, "h": 3600, "H": 3600, "D": DAY, "d": DAY, "W": 7 * DAY}
 _MONTHS = {"M": 1, "MS": 1, "ME": 1, "QS": 3, "QE": 3, "Y": 12, "YS": 12, "YE": 12}
-_RESULTS = {"sum": "Totals", "mean": "Means", "max": "Maxima"}
 
 
 def resample(array: xr.DataArray, period: str, how: str | None, offset: str | None) -> xr.DataArray:
@@ -47,9 +47,9 @@ def resample(array: xr.DataArray, period: str, how: str | None, offset: str | No
     # A fill value would pass for rain once it is added to some, and so would running totals.
     array = without_impossible(array, "resampling")
     notes = Notes(notes_of(array.attrs))
-    if how != "max" and is_precipitation(array) and (message := running_totals(array)):
-        notes.warn(BEFORE_MERGING + message)
-    notes.add(f"{_RESULTS[how]} over periods of {period}.")
+    if how != "max" and is_precipitation(array) and (fault := running_totals(array)):
+        notes.add(about_data.merged_fault(fault.code, fault.arguments))
+    notes.add(about_data.resampled(how, str(period)))
 
     # NaN spreads through both reductions, which is what makes a total with a gap missing.
     reduced = reduce_runs(array.data, labels, np.maximum if how == "max" else np.add, np.float64)
@@ -80,7 +80,7 @@ def _method(array: xr.DataArray, how: str | None) -> str:
             f"'{printable(array.name)}' ({printable(units)}) is not precipitation, so its totals "
             'may mean nothing. Pass how="sum", "mean" or "max".'
         )
-    if how not in (None, *_RESULTS):
+    if how not in (None, "sum", "mean", "max"):
         raise DataError(f'how must be "sum", "mean" or "max", not {how!r}.')
     return how or "sum"
 

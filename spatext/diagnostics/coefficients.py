@@ -223,7 +223,7 @@ def _share(array: xr.DataArray, method: str, threshold: Quantile | None) -> floa
         raise DataError(f"method is {method!r}; choose from {', '.join(_METHODS)}.")
     if threshold is None:
         yearly = (Timeline.of(array).step_days or 0) >= _DAYS_OF_A_BLOCK
-        blocked = any(note.startswith("Maxima of blocks") for note in notes_of(array.attrs))
+        blocked = any(note.code == "block_maxima" for note in notes_of(array.attrs))
         if method == "madogram" or (method == "auto" and (yearly or blocked)):
             return None
         threshold = DEFAULT_THRESHOLD

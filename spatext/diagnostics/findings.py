@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from spatext.core.text import printable
-from spatext.data.checks.findings import Finding, about
+from spatext.core.text import named_sites, printable
+from spatext.data.checks.findings import Finding
 from spatext.diagnostics.checks import Check
 from spatext.diagnostics.dependence import Dependence
 from spatext.diagnostics.residuals import SiteChecks
@@ -220,8 +220,9 @@ def site_finding(res: PairwiseResults, name: str, checks: SiteChecks) -> Finding
         advice = "Let the margins be estimated, or use margins='ranks'."
     elif name == "rate":
         advice = "Use a quantile by site as the threshold, without pooled=True."
-    template = f"The model's {what} does not suit {{sites}}, so their return levels are off. "
-    return about("sites", checks.failing, template + advice)
+    sites = tuple(map(str, checks.failing))
+    text = f"The model's {what} does not suit {named_sites(sites)}, so their return levels are off."
+    return Finding("sites", f"{text} {advice}", sites)
 
 
 def window_finding(res: PairwiseResults, check: Check, window: int) -> Finding:

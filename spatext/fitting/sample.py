@@ -10,9 +10,9 @@ from scipy import sparse
 from spatext.core.arrays import Bools, Floats, Ints
 from spatext.core.errors import DataError
 from spatext.core.notes import warn
+from spatext.core.text import named_sites
 from spatext.data import Geometry, Timeline, is_precipitation
 from spatext.data.checks import masked, screen
-from spatext.data.checks.findings import about
 from spatext.data.declustered import require_declustered_threshold
 from spatext.data.record import Record
 from spatext.data.site_values import in_site_order
@@ -96,10 +96,10 @@ class Sample:
         if not unusable.any():
             return
         if np.count_nonzero(~unusable) < 2:
-            template = f"Fewer than two sites can be fitted: at {{sites}}, {reason}. {remedy}"
-            raise DataError(about("unusable", self.ids[unusable], template, len(unusable)).message)
-        template = f"Left out of the fit: {{sites}}, where {reason}. {remedy}"
-        self.note(about("unusable", self.ids[unusable], template).message)
+            sites = named_sites(self.ids[unusable], len(unusable))
+            raise DataError(f"Fewer than two sites can be fitted: at {sites}, {reason}. {remedy}")
+        sites = named_sites(self.ids[unusable])
+        self.note(f"Left out of the fit: {sites}, where {reason}. {remedy}")
         self.sites, self.record = self.sites[~unusable], self.record.keep(~unusable)
 
     def reduce_to_exceedances(self, threshold: Threshold, *, own_margin: bool) -> None:
@@ -179,11 +179,11 @@ def screened(array: xr.DataArray, *, same_step: bool, threshold: Threshold | Non
     by_site = threshold if isinstance(threshold, Quantile) and not threshold.pooled else None
     screening = screen(array, same_step=same_step, quantile=by_site.q if by_site else None)
     if np.count_nonzero(screening.keep) < 2:
-        reasons = " ".join(finding.message for finding in screening.findings)
+        reasons = " ".join(map(str, screening.notes))
         raise DataError(f"Fewer than two sites can be fitted. {reasons}")
     sample = Sample(masked(array, screening.valid_range), np.flatnonzero(screening.keep))
     if by_site and screening.quantiles is not None:
         sample.quantiles[by_site] = screening.quantiles
-    for finding in screening.findings:
-        (sample.caution if finding.kind in _UNMENDED else sample.note)(finding.message)
+    for note in screening.notes:
+        (sample.caution if note.code in _UNMENDED else sample.note)(str(note))
     return sample

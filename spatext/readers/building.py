@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 from spatext.core.arrays import Bools, Ints
 from spatext.core.errors import DataError
 from spatext.core.memory import require_memory
+from spatext.core.notes import about_files
 from spatext.core.text import listing, printable
 from spatext.data.declustered import RUN, SPANS, THRESHOLD, YEARS, incomplete
 from spatext.data.groups import is_lazy
-from spatext.data.notes import Notes, notes_of, with_notes
+from spatext.data.notes import CODES, TEXT, Notes, notes_of, with_notes
 from spatext.data.quantity import Conversion, conversion
 from spatext.data.timeline import Timeline
 from spatext.readers.cleaning import Target, float_type, valid_range, zero_is_fill
@@ -151,16 +152,12 @@ def _note_masking(parts: list[Part], values: Any, notes: Notes) -> None:
     for part in parts:
         low, high = valid_range(part.variable)
         if np.isfinite([low, high]).any():
-            notes.add(f"Values outside the stated valid range ({low:.5g} to {high:.5g}) are gaps.")
+            ends = [end if np.isfinite(end) else None for end in (low, high)]
+            notes.add(about_files.valid_range(*ends))
         if part.conversion.precipitation and zero_is_fill(part.variable):
-            notes.warn(
-                "Zero is declared as the fill value, so dry steps are gaps, which raises quantile "
-                "thresholds. If they are dry, fill them with xarray's fillna(0) first."
-            )
+            notes.add(about_files.zero_fill_value())
     if len(parts) == 1 and len(parts[0].rows) > len(values):
-        notes.add(
-            f"Repeated time stamps that agree were merged: {len(parts[0].rows) - len(values):,}."
-        )
+        notes.add(about_files.repeated_times(len(parts[0].rows) - len(values)))
 
 
 def _usable_sites(sites: Sites, observed: Bools, name: Hashable, notes: Notes) -> Bools:
@@ -173,11 +170,9 @@ def _usable_sites(sites: Sites, observed: Bools, name: Hashable, notes: Notes) -
     if not placed.any():
         raise DataError("The sites have no positions: all are missing. Add them to the data.")
     if not observed.all():
-        notes.add(f"Sites left out for having no value: {listing(sites.ids[~observed])}.")
+        notes.add(about_files.sites_without_values(sites.ids[~observed].tolist()))
     if (observed & ~placed).any():
-        notes.warn(
-            f"Sites left out for having no position: {listing(sites.ids[observed & ~placed])}."
-        )
+        notes.add(about_files.sites_without_positions(sites.ids[observed & ~placed].tolist()))
     _require_two(sites.ids[observed & placed])
     return np.asarray(observed & placed)
 
@@ -207,7 +202,9 @@ def _time_covariates(pieces: Sequence[Piece], parts: Sequence[Part]) -> dict[Has
 
 def _attributes(piece: Piece, change: Conversion) -> dict[Any, Any]:
     original = piece.variable.attrs
-    stale = _RANGES + (_OF_OLD_UNITS if change.units != original.get("units") else ())
+    stale = (TEXT, CODES, *_RANGES) + (
+        _OF_OLD_UNITS if change.units != original.get("units") else ()
+    )
     attrs = kept({key: value for key, value in original.items() if key not in stale})
     if "title" in piece.source.attrs:
         attrs.setdefault("title", printable(piece.source.attrs["title"]))
@@ -217,5 +214,4 @@ def _attributes(piece: Piece, change: Conversion) -> dict[Any, Any]:
         "quantity": "precipitation" if change.precipitation else "other",
         "unit_factor": change.factor * float(earlier),
     }
-    attrs.pop("notes", None)
     return with_notes(attrs, notes_of(original))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from spatext.core.arrays import Floats, Ints
 from spatext.core.errors import DataError
-from spatext.core.notes import warn
+from spatext.core.notes import about_files, warn
 from spatext.data.calendars import format_time
 from spatext.data.quantity import Conversion
 
@@ -48,10 +48,7 @@ def cleaned(
     valid_low, valid_high = valid_range(variable)
     if float(low) < valid_low or float(high) > valid_high:
         if ((block > valid_high) & (block < _SMALLEST_FILL)).any():
-            warn(
-                f"{label} has values above its stated valid maximum of {valid_high:.5g}, which "
-                "are taken as gaps. If they are real extremes, remove that attribute."
-            )
+            warn(about_files.above_valid_max(label, valid_high))
         block = np.where((block < valid_low) | (block > valid_high), np.nan, block)
     if (np.isinf(low) or np.isinf(high)) and np.isinf(block).any():
         row, column = np.argwhere(np.isinf(block))[0]

@@ -325,7 +325,10 @@ class SpatioTemporalData:
         return to_grid(site_values, self._array)
 
     def __repr__(self) -> str:
-        facts = [*describe(self._array), *(("note", note) for note in notes_of(self._array.attrs))]
+        facts = [
+            *describe(self._array),
+            *(("note", str(note)) for note in notes_of(self._array.attrs)),
+        ]
         return f"<SpatioTemporalData: {headline(self._array)}>\n{aligned(facts)}"
 
 

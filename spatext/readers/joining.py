@@ -8,6 +8,7 @@ import xarray as xr
 
 from spatext.core.arrays import Ints
 from spatext.core.errors import DataError
+from spatext.core.notes import about_files
 from spatext.core.text import listing
 from spatext.data.geometry import Geometry
 from spatext.data.grid import CELL
@@ -45,7 +46,7 @@ def join_sites(
         if len(np.unique(index[~new])) < (~new).sum():
             raise DataError(f"The sites of {both} cannot be told apart. Give them ids.")
         if new.any() and not new.all() and not (joined.named and table.named):
-            notes.warn("The files have no site ids, so a site at a new position is a new site.")
+            notes.add(about_files.no_site_ids())
         if new.any():
             index[new] = len(joined) + np.arange(new.sum())
             joined = _extended(joined, table, np.flatnonzero(new))
@@ -88,16 +89,14 @@ def _check_moves(known: Sites, table: Sites, index: Ints, both: str, notes: Note
         return
     geometry = Geometry(np.concatenate([before[moved], after[moved]]), known.geographic)
     farthest = geometry.distances(np.arange(len(moved)), len(moved) + np.arange(len(moved))).max()
-    ids = listing(table.ids[shared[moved]])
+    ids = table.ids[shared[moved]].tolist()
     in_km = known.geographic or _kind(known)[1] == "km"
     if farthest > 1 or not in_km:
         raise DataError(
             f"{both} put the same sites at different positions, up to {farthest:.3g}"
-            f"{' km' if in_km else ''} apart: {ids}. Mend the positions or the ids."
+            f"{' km' if in_km else ''} apart: {listing(ids)}. Mend the positions or the ids."
         )
-    notes.warn(
-        f"Some sites move by up to 1 km between files, and keep their first position: {ids}."
-    )
+    notes.add(about_files.sites_moved(ids))
 
 
 def _extended(known: Sites, table: Sites, new: Ints) -> Sites:

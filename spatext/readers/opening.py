@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from spatext.core.errors import DataError
+from spatext.core.notes import about_files
 from spatext.core.text import listing
 from spatext.data.checks import running_totals
 from spatext.data.groups import is_lazy
@@ -150,8 +151,8 @@ def _doubts(array: xr.DataArray, units: str | None) -> Notes:
     notes = Notes()
     if not is_precipitation(array):
         return notes
-    if message := running_totals(array):
-        notes.warn(message)
+    if fault := running_totals(array):
+        notes.add(fault)
     step_days = Timeline.of(array).step_days
     if units is not None or array.attrs["units"] != "mm" or step_days is None:
         return notes
@@ -163,9 +164,6 @@ def _doubts(array: xr.DataArray, units: str | None) -> Notes:
     too_high = array.attrs["unit_factor"] > 1 and step_days <= 1 and np.median(wet) > 500
     too_low = len(sample) * step_days >= 90 and wet.max() < 0.3 * min(step_days, 1)
     if too_high or too_low:
-        found = f"a median of {np.median(wet):.3g}" if too_high else f"at most {wet.max():.3g}"
-        notes.warn(
-            f"Wet steps of '{array.name}' have {found} mm, which is not like rain. If the file "
-            "mislabels its units, state the true ones with `units=`."
-        )
+        depth = float(np.median(wet) if too_high else wet.max())
+        notes.add(about_files.unlike_rain(str(array.name), depth, too_high))
     return notes

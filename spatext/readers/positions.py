@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from spatext.core.errors import DataError
+from spatext.core.notes import about_files
 from spatext.core.text import listing, printable
 from spatext.data.notes import Notes
 from spatext.data.units import kilometres
@@ -74,13 +75,10 @@ def find_positions(
         km = None if "rlon" in found else positions.km
         lon, lat = to_geographic(native, km, mapping, source.label)
         positions.variables |= {"lon": lon, "lat": lat}
-        notes.add("Longitudes and latitudes were computed from the grid mapping.")
+        notes.add(about_files.positions_computed())
     elif chosen == "rlon":
         positions.variables["lon"], positions.variables["lat"] = take["rlon"]
-        notes.warn(
-            "The grid has rotated coordinates but no pole. Distances are right, but `lon`, `lat`, "
-            "`bbox` and directions refer to the rotated grid. Add its grid mapping to mend that."
-        )
+        notes.add(about_files.no_rotated_pole())
     elif coords is None:
         _doubt_projection(source, data, positions, mapping, notes)
 
@@ -145,14 +143,8 @@ def _doubt_projection(
         counted = all((axis % 1 == 0).all() and axis.min() in (0, 1) for axis in (x, y))
         in_range = x.min() >= -180 and x.max() <= 360 and np.abs(y).max() <= 90
         if source.from_file and in_range and not (simulated or counted):
-            notes.warn(
-                "x and y have no units, and are taken as lengths on a plane. If they are degrees, "
-                'pass coords={"lon": "x", "lat": "y"}; if not, pass coords=("x", "y").'
-            )
+            notes.add(about_files.no_position_units())
         return
     stretch = distortion(x.mean(), y.mean(), positions.km, mapping)
     if stretch > _MAX_STRETCH:
-        notes.warn(
-            f"The grid's projection distorts distances by {stretch:.0%} at its centre. "
-            'Pass coords=("lon", "lat") for great-circle distances.'
-        )
+        notes.add(about_files.grid_distortion(stretch))

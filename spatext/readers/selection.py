@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from spatext.core.arrays import Bools, Ints
 from spatext.core.errors import DataError
 from spatext.core.memory import require_memory
-from spatext.core.text import listing
+from spatext.core.notes import about_files
 from spatext.data.calendars import DAY, format_step
 from spatext.data.notes import Notes
 from spatext.data.timeline import Timeline
@@ -77,9 +77,7 @@ def select_steps(
         keep &= chosen
         absent = sorted(set(months) - set(month[keep].tolist()))
         if absent and keep.any() and np.ptp(dates.months[keep]) >= 12:
-            notes.warn(
-                f"The record has no step in some of the months asked for: {listing(absent)}."
-            )
+            notes.add(about_files.absent_months(absent))
     return keep
 
 
@@ -113,15 +111,12 @@ def select_cells(
             'projected coordinates, also pass coords=("x", "y").'
         )
     if 0 < box[0] - box[2] < _NARROW_GAP:
-        notes.warn(
-            f"`bbox` runs east from {box[0]:g} around the globe to {box[2]:g}, and so leaves out "
-            "what lies between. If that is the region that you want, swap west and east."
-        )
+        notes.add(about_files.bbox_around_globe(box[0], box[2]))
     cells = _inside(positions, shape, box)
     if not positions.geographic and positions.km not in (None, 1) and shape and len(cells[0]) < 2:
         in_km = _inside(positions, shape, box / positions.km)
         if len(in_km[0]) >= 2:
-            notes.add("bbox was taken to be in km, as it holds no sites in the file's own unit.")
+            notes.add(about_files.bbox_in_km())
             return in_km
     return cells
 

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from spatext.core.arrays import Ints
 from spatext.core.errors import DataError
-from spatext.core.text import listing, printable
+from spatext.core.notes import about_files
+from spatext.core.text import printable
 from spatext.data.geometry import RESERVED
 from spatext.data.grid import CELL, cell_coordinate
 from spatext.data.notes import Notes
@@ -180,7 +181,7 @@ def _unique(ids: NDArray[Any], notes: Notes) -> NDArray[Any]:
                 seen[label] += 1
             labels[place] = f"{label}#{seen[label]}"
             renamed.append(labels[place])
-    notes.warn(f"Some site ids repeat or are blank, and were numbered: {listing(renamed)}.")
+    notes.add(about_files.repeated_ids(renamed))
     return np.array(labels)
 
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from spatext.core.arrays import Ints
 from spatext.core.errors import DataError
+from spatext.core.notes import about_files
 from spatext.data.calendars import (
     DAY,
     as_numbers,
@@ -47,7 +48,7 @@ def join_stamps(
                 "Open them separately."
             )
     if not all(mask.all() for mask in known):
-        notes.warn(f"Steps left out for having no time: {sum((~mask).sum() for mask in known):,}.")
+        notes.add(about_files.missing_times(sum(int((~mask).sum()) for mask in known)))
 
     widths: list[Ints] = []
     for number, axis in enumerate(axes):
@@ -57,7 +58,7 @@ def join_stamps(
                 -1
             ].max() <= 31 * DAY:
                 parts[number] = as_times(axis.bounds[:, 0], parts[number])
-                notes.add("Time stamps were moved from the end of their bounds to the start.")
+                notes.add(about_files.times_moved())
 
     if len({part.dtype for part in parts}) > 1 and parts[0].dtype.kind == "M":
         parts = [part.astype("M8[s]") for part in parts]
@@ -84,10 +85,7 @@ def _usable(bounds: Ints, times: NDArray[Any], notes: Notes) -> bool:
         return False
     lower, upper = np.unique(bounds, axis=0).T
     if (upper[:-1] - lower[1:] > STEP_TOLERANCE * (upper - lower)[:-1]).any():
-        notes.warn(
-            "The time bounds overlap, as those of running totals or moving windows do, so the "
-            "same rain is counted in several steps. Take differences, or select distinct periods."
-        )
+        notes.add(about_files.overlapping_bounds())
         return False
     return True
 
@@ -131,9 +129,6 @@ def settle_step(
     # After a long break the stamps may resume anywhere.
     irregular = (uneven > STEP_TOLERANCE) & (gaps < 3 * timeline.step)
     if irregular.any():
-        notes.warn(
-            f"The time stamps are irregular: {irregular.sum():,} gaps, the first after "
-            f"{format_time(times[irregular.argmax()])}, do not fit the usual step. Every value is "
-            f"taken to cover {format_step(timeline.step / DAY)}. Check the time axis."
-        )
+        first, step = format_time(times[irregular.argmax()]), format_step(timeline.step / DAY)
+        notes.add(about_files.irregular_times(int(irregular.sum()), first, step))
     return timeline

@@ -10,7 +10,7 @@ import pytest
 
 from spatext.core import parallel
 from spatext.core.errors import DataError, DataWarning, SpatextError
-from spatext.core.notes import warn
+from spatext.core.notes import about_data, warn
 from spatext.core.parallel import parallel_map
 from spatext.core.threads import core_count
 
@@ -61,12 +61,16 @@ def test_workers_keep_order_and_one_thread_and_get_shared_once(eager):
 def test_errors_and_warnings_of_workers_reach_the_caller(eager):
     def task(_, item):
         if item == 2:
-            warn("odd value")
+            warn(about_data.dry(["A"]))
         if item == 3:
             raise DataError("bad value")
 
-    with pytest.warns(DataWarning, match="odd value"), pytest.raises(DataError, match="bad value"):
+    with (
+        pytest.warns(DataWarning, match="always dry") as caught,
+        pytest.raises(DataError, match="bad value"),
+    ):
         list(parallel_map(task, range(5), workers=2))
+    assert [warning.message.code for warning in caught] == ["dry"]
 
 
 def test_a_dead_worker_is_a_clear_error(eager):

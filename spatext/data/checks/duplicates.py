@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spatext.core.arrays import Bools, Floats, Ints
-from spatext.core.text import counted, listing
-from spatext.data.checks.findings import NAMED, Finding
+from spatext.core.notes import Note
 from spatext.data.geometry import Geometry
 
 _BLOCKS = 64
@@ -104,8 +104,12 @@ class Comparison:
 
 
 def leave_out(
-    kind: str, links: Ints, keep: Bools, counts: Ints, ids: NDArray[Any]
-) -> list[Finding]:
+    fault: Callable[[list[str], list[str]], Note],
+    links: Ints,
+    keep: Bools,
+    counts: Ints,
+    ids: NDArray[Any],
+) -> list[Note]:
     """Of each group of linked sites, leave in `keep` only the one with most observations."""
     if not links.size:
         return []
@@ -121,24 +125,6 @@ def leave_out(
     groups = sorted((g for g in members.values() if len(g) > 1), key=lambda g: ids[g[0]])
     if not groups:
         return []
-    dropped = [(site, group[0]) for group in groups for site in group[1:]]
-    keep[[site for site, _ in dropped]] = False
-    names = listing([f"{ids[site]} (as {ids[kept]})" for site, kept in dropped], NAMED)
-    fault, remedy = _WORDS[kind]
-    message = (
-        f"{fault} A pair of them cannot be fitted, so a fit keeps the site with most "
-        f"observations and leaves out {counted(len(dropped), 'site')}: {names}. {remedy}"
-    )
-    return [Finding(kind, message, tuple(str(ids[site]) for group in groups for site in group))]
-
-
-_WORDS = {
-    "same_position": (
-        "Some sites are at the same position as another.",
-        "Correct the positions, or merge the records.",
-    ),
-    "identical_series": (
-        "Some sites have series identical to another's wherever both were observed.",
-        "Remove the copies, or use the grid that the data were made on.",
-    ),
-}
+    keep[[site for group in groups for site in group[1:]]] = False
+    sites, kept = np.array([(site, group[0]) for group in groups for site in group]).T
+    return [fault(ids[sites].tolist(), ids[kept].tolist())]

@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spatext.core.arrays import Bools, Floats, Ints
-from spatext.core.text import counted, listing
-from spatext.data.checks.findings import Finding, about
+from spatext.core.notes import Note, about_data
 from spatext.data.quantity import is_precipitation
 
 if TYPE_CHECKING:
@@ -27,10 +26,6 @@ _IMPOSSIBLE = 1e30
 _REPEATED = 3  # steps
 _SPIKE = 10  # steps
 _SPIKE_BAND = 0.035  # holds three whole numbers on each side of 99
-
-_REMEDY = (
-    "Declare the fill value in the file (_FillValue), or mask it in Python with DataArray.where."
-)
 
 
 @dataclass
@@ -108,35 +103,21 @@ class Fills:
         self.valid_range = (floor, min([*above, self._limits[1]]) if above else np.inf)
         return real
 
-    def findings(self, ids: NDArray[Any]) -> list[Finding]:
+    def notes(self, ids: NDArray[Any]) -> list[Note]:
         """What was found, once `settle` has run."""
         found = []
         if self._filled.any():
-            values = listing([self._as_stored(v) for v in sorted(self._values)], 5)
-            text = (
-                f"Undeclared fill values ({values}) stand in for "
-                f"{counted(self._filled.sum(), 'value')} at {{sites}}. "
-                f"A fit treats them as missing. {_REMEDY}"
-            )
-            found.append(about("fill_values", ids[self._filled > 0], text))
+            values = [self._as_stored(value) for value in sorted(self._values)]
+            sites = ids[self._filled > 0].tolist()
+            found.append(about_data.fill_values(sites, values, int(self._filled.sum())))
         if self._negative.any():
-            text = (
-                f"Precipitation is negative, down to {self._most_negative:g}, in "
-                f"{counted(self._negative.sum(), 'value')} at {{sites}}. A fit treats them as "
-                "missing. If they stand for dry steps, set them to zero in Python with "
-                "DataArray.clip."
-            )
-            found.append(about("negative", ids[self._negative > 0], text))
+            sites, count = ids[self._negative > 0].tolist(), int(self._negative.sum())
+            found.append(about_data.negative(sites, self._most_negative, count))
         for value, tally in sorted(self._spikes.items()):
-            times, others = int(tally.by_site.sum()), self._near_spikes[value]
-            if tally.steps >= _SPIKE and times > others and value < self.valid_range[1]:
-                text = (
-                    f"The value {self._as_stored(value)} occurs {times:,} times at {{sites}}, "
-                    f"against {others:,} for all other values within {_SPIKE_BAND:.1%} of it. It "
-                    "looks like a fill value, but rain can be as heavy here, so a fit takes it "
-                    f"as rain. {_REMEDY}"
-                )
-                found.append(about("suspect_value", ids[tally.by_site > 0], text))
+            count, nearby = int(tally.by_site.sum()), self._near_spikes[value]
+            if tally.steps >= _SPIKE and count > nearby and value < self.valid_range[1]:
+                sites, stored = ids[tally.by_site > 0].tolist(), self._as_stored(value)
+                found.append(about_data.suspect_value(sites, stored, count, nearby, _SPIKE_BAND))
         return found
 
     def _remove_impossible(self, slab: Floats) -> None:
@@ -174,11 +155,11 @@ class Fills:
             return gap > span / 10
         return gap > span and min(abs(value), abs(value) / self._factor) > 100
 
-    def _as_stored(self, value: float) -> str:
+    def _as_stored(self, value: float) -> float:
         """The value as the file has it, before the change of units."""
         stored = value / self._factor
         is_code = _among(np.array([value, stored]), np.sort(_CODES))
-        return f"{value if is_code[0] and not is_code[1] else stored:.6g}"
+        return value if is_code[0] and not is_code[1] else stored
 
 
 def _among(values: Floats, codes: Floats) -> Bools:

@@ -9,12 +9,10 @@ from typing import TYPE_CHECKING, overload
 
 from spatext.core.arrays import Bools, Floats
 from spatext.core.notes import Note
-from spatext.core.text import counted, listing
+from spatext.core.text import counted
 
 if TYPE_CHECKING:
     import pandas as pd
-
-NAMED = 10  # sites that a message names
 
 
 @dataclass(frozen=True, repr=False)
@@ -95,7 +93,7 @@ class Screening:
     ----------
     keep : ndarray of bool, shape (p,)
         The sites to fit.
-    findings : tuple of Finding
+    notes : tuple of Note
         The faults that would change a fit, for the model to warn of.
     valid_range : tuple of float
         Values below the first or above the second are impossible, and count as missing.
@@ -104,30 +102,20 @@ class Screening:
     """
 
     keep: Bools
-    findings: tuple[Finding, ...]
+    notes: tuple[Note, ...]
     valid_range: tuple[float, float]
     quantiles: Floats | None = None
 
-    @property
-    def notes(self) -> tuple[Note, ...]:  # TRANSITION
-        serious = ("running_totals", "wet_only", "merged_fault")
-        return tuple(
-            Note(f.kind, "serious" if f.kind in serious else "warning", "data", text=f.message)
-            for f in self.findings
-        )
-
     def __repr__(self) -> str:
-        kinds = ", ".join(found.kind for found in self.findings) or "no findings"
+        kinds = ", ".join(note.code for note in self.notes) or "no findings"
         return f"<Screening: keeps {self.keep.sum()} of {len(self.keep)} sites; {kinds}>"
 
 
-def about(kind: str, sites: Iterable[object], template: str, total: int | None = None) -> Finding:
-    """A finding whose message has the sites' names in place of ``{sites}``.
-
-    Many sites that make up the `total` are not named.
-    """
-    ids = tuple(map(str, sites))
-    names = f"{counted(len(ids), 'site')} ({listing(ids, NAMED)})"
-    if NAMED < len(ids) == total:
-        names = f"all {total:,} sites"
-    return Finding(kind, template.replace("{sites}", names), ids)
+def as_findings(notes: Iterable[Note]) -> DataCheck:
+    """The checks' notes as users get them."""
+    return DataCheck(
+        tuple(
+            Finding(note.code, str(note), tuple(map(str, note.arguments.get("sites", ()))))
+            for note in notes
+        )
+    )

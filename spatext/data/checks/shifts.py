@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spatext.core.arrays import Bools, Floats, Ints
-from spatext.data.checks.findings import Finding, about
+from spatext.core.notes import Note, about_data
 from spatext.data.checks.slabs import WORD
 from spatext.data.geometry import Geometry
 
@@ -96,19 +96,9 @@ class Exceedances:
         return by_block.sum(axis=2, dtype=int), spread
 
 
-def findings(shifts: Ints, ids: NDArray[Any]) -> list[Finding]:
-    """One finding for each direction that occurs."""
-    found = []
-    for shift, direction in ((1, "later"), (-1, "earlier")):
-        text = (
-            "The exceedances at {sites} match their neighbours' better when shifted one step "
-            f"{direction}. Such gauges usually date their days differently, which weakens the "
-            "fitted dependence. Check when they are read, then move their records "
-            f"(DataArray.shift(time={shift})) or leave them out."
-        )
-        if (shifts == shift).any():
-            found.append(about("shifted", ids[shifts == shift], text))
-    return found
+def notes(shifts: Ints, ids: NDArray[Any]) -> list[Note]:
+    """One note for each direction that occurs."""
+    return [about_data.shifted(ids[shifts == k].tolist(), k) for k in (1, -1) if k in shifts]
 
 
 def _stands_alone(delay: float, weights: Ints, among: Ints, lags: Floats) -> bool:

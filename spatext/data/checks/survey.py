@@ -8,16 +8,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spatext.core.arrays import Floats, Ints
+from spatext.core.notes import Note, about_data
 from spatext.data.checks import duplicates, shifts
 from spatext.data.checks.fills import Fills
-from spatext.data.checks.findings import DataCheck, Finding, Screening, about
+from spatext.data.checks.findings import DataCheck, Screening, as_findings
 from spatext.data.checks.quantiles import Largest
 from spatext.data.checks.slabs import count_by_site, slabs
 from spatext.data.checks.totals import Changes
 from spatext.data.checks.wet_only import Spells
 from spatext.data.declustered import THRESHOLD, is_declustered
 from spatext.data.geometry import Geometry
-from spatext.data.notes import BEFORE_MERGING, notes_of
+from spatext.data.notes import notes_of
 from spatext.data.quantity import is_precipitation
 from spatext.data.timeline import Timeline
 
@@ -31,7 +32,7 @@ _FEWEST_EXCEEDANCES = 10
 def check(array: xr.DataArray) -> DataCheck:
     """Everything that is suspect in a (time, site) array."""
     survey = _Survey(array, same_step=True, quantile=_DEFAULT_QUANTILE)
-    return DataCheck((*survey.findings, *survey.threshold_findings()))
+    return as_findings([*survey.notes, *survey.threshold_notes()])
 
 
 def screen(array: xr.DataArray, *, same_step: bool, quantile: float | None = None) -> Screening:
@@ -42,7 +43,7 @@ def screen(array: xr.DataArray, *, same_step: bool, quantile: float | None = Non
     """
     survey = _Survey(array, same_step=same_step, quantile=quantile)
     quantiles = None if quantile is None else survey.quantiles[quantile][0]
-    return Screening(survey.keep, tuple(survey.findings), survey.fills.valid_range, quantiles)
+    return Screening(survey.keep, tuple(survey.notes), survey.fills.valid_range, quantiles)
 
 
 class _Survey:
@@ -56,52 +57,39 @@ class _Survey:
         self.prints = duplicates.Fingerprints(steps, sites)
         self.carried = array[THRESHOLD].values if quantile and is_declustered(array) else None
         self.above_carried = np.zeros(sites, int)
-        merged = (note for note in notes_of(array.attrs) if note.startswith(BEFORE_MERGING))
-        self.findings = [Finding("merged_fault", note) for note in merged]
+        self.notes = [note for note in notes_of(array.attrs) if note.code == "merged_fault"]
 
         same_step = same_step and shifts.testable(steps, sites)
         levels = [q for q in (shifts.QUANTILE if same_step else None, quantile) if q is not None]
         #: For each level, the sites' quantiles and how many values exceed them.
         self.quantiles = self._summarise(levels)
         self.keep = self.lowest < self.highest
-        self._name_flat_sites()
+        self._note_constant_sites()
         self._compare(same_step and bool(self.keep.any()))
 
     @cached_property
     def timeline(self) -> Timeline:
         return Timeline.of(self.array)
 
-    def threshold_findings(self) -> list[Finding]:
+    def threshold_notes(self) -> list[Note]:
         """The sites at which the default threshold would not serve."""
         if not self.keep.any() or self.timeline.is_yearly:
             return []
         if self.carried is None:
-            threshold, exceedances = self.quantiles[_DEFAULT_QUANTILE]
-            default = f"The default threshold (the {_DEFAULT_QUANTILE} quantile)"
+            quantile, (threshold, exceedances) = (
+                _DEFAULT_QUANTILE,
+                self.quantiles[_DEFAULT_QUANTILE],
+            )
         else:
-            threshold, exceedances = self.carried, self.above_carried
-            default = "The threshold of the declustered data"
+            quantile, threshold, exceedances = None, self.carried, self.above_carried
         zero = self.keep & (threshold == 0) & (self.lowest == 0)
         few = self.keep & ~zero & (exceedances < _FEWEST_EXCEEDANCES)
-        faults = {
-            "zero_threshold": (
-                zero,
-                f"{default} is zero at {{sites}}, so that any rain would count as extreme. A fit "
-                "at that threshold leaves them out. Use a higher one, the wet season or longer "
-                "steps.",
-            ),
-            "few_exceedances": (
-                few,
-                f"{default} has fewer than {_FEWEST_EXCEEDANCES} exceedances at {{sites}}, too "
-                "few for a site's own margin. A fit that needs one leaves them out. Use a lower "
-                "threshold or a longer record.",
-            ),
-        }
-        return [
-            about(kind, self.ids[at], text, len(at))
-            for kind, (at, text) in faults.items()
-            if at.any()
-        ]
+        notes, total = [], len(self.ids)
+        if sites := self.ids[zero].tolist():
+            notes.append(about_data.zero_threshold(sites, total, quantile))
+        if sites := self.ids[few].tolist():
+            notes.append(about_data.few_exceedances(sites, total, quantile, _FEWEST_EXCEEDANCES))
+        return notes
 
     def _summarise(self, levels: list[float]) -> dict[float, tuple[Floats, Ints]]:
         """The first pass: all that can be learnt from each site on its own."""
@@ -132,22 +120,21 @@ class _Survey:
             np.maximum(self.highest, value, out=self.highest, where=times > 0)
             if largest:
                 largest.add_repeated(value, times)
-        self.findings += self.fills.findings(self.ids)
-        self.findings += changes.findings(self.ids) if changes else []
-        self.findings += spells.findings(self.ids, self.counts) if spells else []
+        self.notes += self.fills.notes(self.ids)
+        self.notes += changes.notes(self.ids) if changes else []
+        self.notes += spells.notes(self.ids, self.counts) if spells else []
         return {q: largest.quantile(q, self.counts) for q in levels} if largest else {}
 
-    def _name_flat_sites(self) -> None:
+    def _note_constant_sites(self) -> None:
         empty = self.counts == 0
         dry = ~self.keep & (self.highest == 0) & self.rain
-        for kind, at, fault in (
-            ("empty", empty, "There is no valid value at {sites}."),
-            ("dry", dry, "It is always dry at {sites}. The zeros may stand for missing values."),
-            ("constant", ~(self.keep | empty | dry), "The value is constant at {sites}."),
+        for fault, at in (
+            (about_data.empty, empty),
+            (about_data.dry, dry),
+            (about_data.constant, ~(self.keep | empty | dry)),
         ):
             if at.any():
-                text = f"{fault} A fit leaves such sites out. Check their records, or drop them."
-                self.findings.append(about(kind, self.ids[at], text))
+                self.notes.append(fault(self.ids[at].tolist()))
 
     def _compare(self, same_step: bool) -> None:
         """The second pass, where one is needed: sites against one another."""
@@ -167,10 +154,10 @@ class _Survey:
                 exceedances.add(start, slab)
 
         geometry = Geometry.of(self.array)
-        for kind, links in (
-            ("same_position", duplicates.same_position(geometry)),
-            ("identical_series", comparison.identical()),
+        for fault, links in (
+            (about_data.same_position, duplicates.same_position(geometry)),
+            (about_data.identical_series, comparison.identical()),
         ):
-            self.findings += duplicates.leave_out(kind, links, self.keep, self.counts, self.ids)
+            self.notes += duplicates.leave_out(fault, links, self.keep, self.counts, self.ids)
         if exceedances and shifts.testable(len(self.array), int(self.keep.sum())):
-            self.findings += shifts.findings(exceedances.shifts(geometry, self.keep), self.ids)
+            self.notes += shifts.notes(exceedances.shifts(geometry, self.keep), self.ids)

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spatext.core.arrays import Bools, Floats, Ints
+from spatext.core.notes import Note, about_data
 from spatext.core.threads import one_thread
-from spatext.data.checks.findings import Finding, about
 from spatext.data.checks.slabs import slabs
 from spatext.data.timeline import Timeline
 
@@ -24,15 +24,10 @@ _SAMPLE_STEPS = 1000
 _NOISE = 0.01  # mm: packing makes a total wobble by less than this
 _RESET_HOURS = (24, 12, 6)
 _FEWEST_RISES = 12  # steps; a storm on its way in can rise for a few
-_REMEDY = (
-    "A fit would take each total for one step's rain. Take differences in time first "
-    "(DataArray.diff, keeping the first value after each reset), or keep only the last value "
-    "before each reset."
-)
 
 
-def running_totals(array: xr.DataArray) -> str | None:
-    """The warning to give if precipitation looks like running totals, judged on a sample."""
+def running_totals(array: xr.DataArray) -> Note | None:
+    """The note to give if precipitation looks like running totals, judged on a sample."""
     steps, sites = array.shape
     start = max(0, (steps - _SAMPLE_STEPS) // 2)
     sample = array[start : start + _SAMPLE_STEPS, :: max(1, -(-sites // _SAMPLE_SITES))]
@@ -42,7 +37,7 @@ def running_totals(array: xr.DataArray) -> str | None:
         for first, slab in slabs(sample):
             slab[slab < 0] = np.nan
             changes.add(first, slab)
-    return changes.message()
+    return changes.overall()
 
 
 class Changes:
@@ -66,25 +61,20 @@ class Changes:
         self._by_site += [_count(flags, 1) for flags in (rises, falls, after_wet)]
         self._by_step[:, steps] = _count(rises, 0), _count(falls, 0)
 
-    def message(self) -> str | None:
-        """The warning, if the data as a whole are running totals."""
+    def overall(self) -> Note | None:
+        """The note, if the data as a whole are running totals."""
         if np.count_nonzero(self._by_step[0]) < _FEWEST_RISES:
             return None
-        if hours := self._reset_hours():
-            how = f"fall only when they are reset, every {hours} hours"
-        elif _accumulates(*self._by_site.sum(axis=1)):
-            how = "hardly ever fall"
-        else:
-            return None
-        return f"The values look like running totals: they rise, and {how}. {_REMEDY}"
+        if (hours := self._reset_hours()) or _accumulates(*self._by_site.sum(axis=1)):
+            return about_data.running_totals(reset_hours=hours)
+        return None
 
-    def findings(self, ids: NDArray[Any]) -> list[Finding]:
-        """A finding on the data as a whole, or else on the single sites that accumulate."""
-        if message := self.message():
-            return [Finding("running_totals", message)]
+    def notes(self, ids: NDArray[Any]) -> list[Note]:
+        """A note on the data as a whole, or else on the single sites that accumulate."""
+        if note := self.overall():
+            return [note]
         sites = _accumulates(*self._by_site)
-        text = f"The values look like running totals at {{sites}}: they hardly ever fall. {_REMEDY}"
-        return [about("running_totals", ids[sites], text)] if sites.any() else []
+        return [about_data.running_totals(ids[sites].tolist())] if sites.any() else []
 
     def _reset_hours(self) -> int | None:
         """The longest cycle in which all falls come at one time, if the steps are short enough."""

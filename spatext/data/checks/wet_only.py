@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spatext.core.arrays import Bools, Floats, Ints
-from spatext.data.checks.findings import Finding, about
+from spatext.core.notes import Note, about_data
 from spatext.data.checks.slabs import count_by_site
 from spatext.data.timeline import Timeline
 
@@ -47,7 +47,7 @@ class Spells:
         if self._is_broken_up:
             self._all_dry += int(np.count_nonzero(np.fmax.reduce(slab, axis=0) == 0))
 
-    def findings(self, ids: NDArray[Any], counts: Ints) -> list[Finding]:
+    def notes(self, ids: NDArray[Any], counts: Ints) -> list[Note]:
         """The sites that look so, given how many values each has."""
         suspect = (
             (self._spells > np.maximum(_FEWEST_GAPS, _LEAST_GAPS * counts))
@@ -56,9 +56,4 @@ class Spells:
         )
         if self._is_broken_up and self._all_dry < _MOST_ALL_DRY * len(self._adjacent):
             suspect = counts > 0
-        text = (
-            "There are many short gaps and few dry steps at {sites}, as when only wet steps are "
-            "listed. A threshold fit takes the gaps to be as rainy as the rest, which makes return "
-            "levels too high. If they are dry steps, put them in the data as zeros."
-        )
-        return [about("wet_only", ids[suspect], text, len(ids))] if suspect.any() else []
+        return [about_data.wet_only(ids[suspect].tolist(), len(ids))] if suspect.any() else []

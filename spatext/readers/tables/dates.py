@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from spatext.core.arrays import Bools, Ints
 from spatext.core.errors import DataError
-from spatext.core.notes import warn
+from spatext.core.notes import about_files, warn
 from spatext.data.calendars import DAY
 from spatext.readers.tables.cells import Cells, quoted
 from spatext.readers.tables.spellings import (
@@ -217,10 +217,7 @@ def _in_one_order(cells: Cells, column: int, words: list[str], spellings: list[S
     found = days[fitting[0]]
     if first.short_year:
         start, end = (np.datetime64(int(day), "D") for day in (found.min(), found.max()))
-        warn(
-            f"{cells.source} has two-digit years, read as {start} to {end}. If that is wrong, "
-            "write the years in full. If it is right, date_format= silences this warning."
-        )
+        warn(about_files.two_digit_years(cells.source, str(start), str(end)))
     return found
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from spatext.core.arrays import Ints
 from spatext.core.errors import DataError
-from spatext.core.notes import warn
+from spatext.core.notes import about_files, warn
 from spatext.core.text import listing
 from spatext.data.quantity import choose_variable
 from spatext.readers.tables.cells import Cells, quoted
@@ -163,7 +163,7 @@ def _add_fact(
         facts.units[name] = units
     except DataError as error:
         if heading.role == "elevation":
-            warn(f"The column {quoted(heading.text)} is left out. {error}")
+            warn(about_files.unreadable_column(quoted(heading.text), str(error)))
 
 
 def _variables(

@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from spatext.core.errors import DataError
-from spatext.core.notes import warn
+from spatext.core.notes import about_files, warn
 from spatext.core.text import printable
 from spatext.readers.tables.assembly import assemble
 from spatext.readers.tables.cells import quoted, split
@@ -63,8 +63,5 @@ def _read_one(path: Path, options: Options, positioned: bool) -> Readings:
     # Numbers and dates are the same in every code page, so only an id can come out wrong.
     doubtful = [name for name in readings.facts.table.index if not name.isascii()]
     if guess and doubtful:
-        warn(
-            f"{printable(path)} is not UTF-8 and was read as {guess}, which gives site ids such "
-            f"as {quoted(doubtful[0])}. Confirm or correct that with encoding=."
-        )
+        warn(about_files.encoding_guessed(printable(path), guess, quoted(doubtful[0])))
     return readings

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from spatext.core.errors import DataError
-from spatext.core.notes import warn
+from spatext.core.notes import about_files, warn
 from spatext.core.text import listing
 from spatext.readers.tables.cells import quoted
 from spatext.readers.tables.dates import Times
@@ -69,8 +69,8 @@ def _site_columns(table: Outline, options: Options) -> list[int]:
     if not columns:
         raise table.no_values()
     if doubtful:
-        names = listing(quoted(table.headings[c].text) for c in doubtful)
-        warn(f"{table.body.source}: columns of text or flags are left out: {names}.")
+        names = [quoted(table.headings[c].text) for c in doubtful]
+        warn(about_files.text_columns(table.body.source, names))
     return columns
 
 

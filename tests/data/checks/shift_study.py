@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from spatext.data.checks import screen
+from spatext.data.checks.findings import as_findings
 from tests.data.checks.made_up import field, moving_storms, network, wrap
 
 WEATHER = {
@@ -23,7 +24,7 @@ WEATHER = {
 
 
 def shifted_sites(values, positions):
-    findings = screen(wrap(values, positions, rain=False), same_step=True).findings
+    findings = as_findings(screen(wrap(values, positions, rain=False), same_step=True).notes)
     return {site for found in findings if found.kind == "shifted" for site in found.sites}
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from spatext.data.checks import check, screen
+from spatext.data.checks.findings import as_findings
 from tests.data.checks.made_up import field, kinds, network, wrap
 from tests.data.checks.shift_study import WEATHER, rates
 
@@ -22,9 +23,9 @@ def test_the_remedy_in_the_message_cures_a_shifted_gauge(gauges, error, directio
     assert (finding.kind, finding.sites) == ("shifted", ("S7",))
     assert direction in finding.message
     assert f"shift(time={-error})" in finding.message
-    assert screen(gauges, same_step=True).findings == (finding,)
+    assert list(as_findings(screen(gauges, same_step=True).notes)) == [finding]
     assert screen(gauges, same_step=True).keep.all()
-    assert screen(gauges, same_step=False).findings == ()
+    assert screen(gauges, same_step=False).notes == ()
     gauges[:, 7] = gauges[:, 7].shift(time=-error)
     assert not check(gauges)
 

@@ -64,7 +64,7 @@ def test_thresholds_that_are_zero_or_seldom_exceeded():
     values = showers()
     values[30:, 1], values[300:, 6] = 0, np.nan
     assert kinds(check(wrap(values))) == {"zero_threshold": ("S1",), "few_exceedances": ("S6",)}
-    assert screen(wrap(values), same_step=True).findings == ()
+    assert screen(wrap(values), same_step=True).notes == ()
 
 
 def test_yearly_maxima_need_no_threshold():

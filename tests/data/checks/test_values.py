@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from spatext.data.checks import check, running_totals, screen
+from spatext.data.checks.findings import as_findings
 from tests.data.checks.made_up import kinds, showers, wrap
 
 
@@ -43,7 +44,7 @@ def test_a_real_maximum_that_looks_like_a_code_is_kept():
     values = showers() / 3
     values[3, 1] = 99.9
     screening = screen(wrap(values), same_step=True)
-    assert (screening.findings, screening.valid_range) == ((), (-np.inf, np.inf))
+    assert (screening.notes, screening.valid_range) == ((), (-np.inf, np.inf))
 
 
 def test_a_code_that_repeats_among_real_values_is_named_and_not_masked():
@@ -57,7 +58,7 @@ def test_a_site_of_fill_values_is_left_out():
     values = showers()
     values[:, 3] = -999
     screening = screen(wrap(values), same_step=True)
-    assert kinds(screening.findings) == {"fill_values": ("S3",), "empty": ("S3",)}
+    assert kinds(as_findings(screening.notes)) == {"fill_values": ("S3",), "empty": ("S3",)}
     assert np.flatnonzero(~screening.keep).tolist() == [3]
 
 
@@ -92,8 +93,8 @@ def test_an_unmistakable_fill_value_in_another_variable(fill):
 def test_running_totals(freq, cycle, words):
     rain = showers(1200)
     totals = wrap(rain.reshape(-1, cycle, 8).cumsum(axis=1).reshape(-1, 8), freq=freq)
-    assert words in running_totals(totals)
-    assert "running_totals" in kinds(screen(totals, same_step=False).findings)
+    assert words in str(running_totals(totals))
+    assert "running_totals" in kinds(as_findings(screen(totals, same_step=False).notes))
     assert running_totals(wrap(rain, freq=freq)) is None
 
 

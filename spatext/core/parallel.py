@@ -18,7 +18,7 @@ from threadpoolctl import ThreadpoolController
 
 from spatext.core.arguments import is_whole
 from spatext.core.errors import DataError, SpatextError
-from spatext.core.notes import on_command, worded_for
+from spatext.core.notes import on_command, option, worded_for
 from spatext.core.progress import no_progress, progress
 from spatext.core.threads import core_count, one_thread
 
@@ -180,7 +180,7 @@ def _in_processes(job: _Job, batches: list[list[Any]], workers: int) -> Iterator
     except BrokenExecutor as error:
         raise SpatextError(
             "A worker process died or could not start, most often for lack of memory. Use fewer "
-            "workers; with workers=1 everything runs in this process."
+            f"workers; with {option('workers', 1)} everything runs in this process."
         ) from error
     finally:
         _stop(pool, pending)

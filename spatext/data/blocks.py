@@ -13,7 +13,7 @@ from spatext.core.arguments import is_whole
 from spatext.core.arrays import Ints
 from spatext.core.errors import DataError
 from spatext.core.memory import require_memory
-from spatext.core.notes import about_data
+from spatext.core.notes import about_data, option
 from spatext.data.calendars import DAY, as_times, mean_month_days
 from spatext.data.declustered import refuse_declustered
 from spatext.data.groups import is_lazy, reduce_runs, run_starts
@@ -33,10 +33,12 @@ def block_maxima(
     """
     refuse_declustered(array, "Taking block maxima")
     if not (isinstance(min_coverage, Real) and 0 <= float(min_coverage) <= 1):
-        raise DataError(f"min_coverage must be a share from 0 to 1, not {min_coverage!r}.")
+        raise DataError(
+            f"{option('min_coverage')} must be a share from 0 to 1, not {min_coverage!r}."
+        )
     timeline, times = Timeline.of(array), array["time"].values
     if isinstance(block, str) and block == "year":
-        labels = timeline.require_years('block="year"')
+        labels = timeline.require_years(option("block", "year"))
         years = labels[run_starts(labels)]
         whole = np.floor(timeline.steps_in(years) + 1e-6)[:, None]
         assert timeline.dates
@@ -60,7 +62,7 @@ def block_maxima(
         raise DataError(
             f"No block has {min_coverage:.0%} of its steps observed at any site; the best has "
             f"{(counts / np.maximum(whole, 1)).max():.0%}. Use a longer record, shorter blocks or "
-            "a lower min_coverage, or name the season with `months=`."
+            f"a lower {option('min_coverage')}, or name the season with {option('months')}."
         )
     coords = block_coordinates(array, labels, np.flatnonzero(kept))
     coords["time"] = xr.Variable("time", stamps[kept], blocks.attrs(int(kept.sum())))
@@ -75,7 +77,7 @@ def _maxima_and_counts(values: Any, labels: Ints, n_blocks: int) -> tuple[NDArra
     require_memory(
         24 * n_blocks * values.shape[1],
         f"Taking {n_blocks:,} maxima at {values.shape[1]:,} sites",
-        "Use longer blocks, or a smaller region with `bbox=`",
+        f"Use longer blocks, or a smaller region with {option('bbox')}",
     )
     maxima = reduce_runs(values, labels, np.fmax, values.dtype)
     counts = reduce_runs(~np.isnan(values), labels, np.add, np.int64)

@@ -9,6 +9,7 @@ import numpy as np
 
 from spatext.core.arrays import Floats, Ints
 from spatext.core.errors import DataError
+from spatext.core.notes import option
 from spatext.core.text import listing
 
 if TYPE_CHECKING:
@@ -65,5 +66,6 @@ def require_declustered_threshold(array: xr.DataArray, sites: Ints, levels: Floa
         raise DataError(
             f"At {listing(array['site'].values[sites[lower]])}, the threshold is below the one at "
             "which the data were declustered, so storms and single steps would be mixed. Leave "
-            "out `threshold` to use the data's own, or decluster the original data at the new one."
+            f"out {option('threshold')} to use the data's own, or decluster the original data at "
+            "the new one."
         )

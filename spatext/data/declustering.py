@@ -11,7 +11,7 @@ from spatext.core.arguments import is_whole
 from spatext.core.arrays import Bools, Floats, Ints, column_batches
 from spatext.core.errors import DataError
 from spatext.core.memory import require_memory
-from spatext.core.notes import about_data
+from spatext.core.notes import about_data, either, option
 from spatext.data.checks import screen, without_impossible
 from spatext.data.declustered import RUN, SPANS, THRESHOLD, refuse_declustered
 from spatext.data.groups import is_lazy, reduce_runs, run_starts
@@ -34,7 +34,8 @@ def decluster(array: xr.DataArray, threshold: Threshold, run: int) -> xr.DataArr
         )
     if not is_lazy(array.data):
         what = f"Declustering {len(array):,} steps at {array.shape[1]:,} sites"
-        require_memory(3 * array.nbytes, what, 'Select less, or open the data with chunks="auto"')
+        remedy = f"Select less, or open the data with {option('chunks', 'auto')}"
+        require_memory(3 * array.nbytes, what, remedy)
     notes, timeline = Notes(), Timeline.of(array)
     if timeline.is_yearly:
         raise DataError("Yearly values have no storms to merge. Fit them with BlockMaxima.")
@@ -74,13 +75,13 @@ def _telling_sites(array: xr.DataArray, record: Record, quantile: bool, notes: N
     if not len(record.cells):
         raise DataError(
             "No value exceeds the threshold, so there is no storm. Give a lower threshold, such "
-            "as Quantile(0.98)."
+            f"as {either('Quantile(0.98)', '--quantile 0.98')}."
         )
     low = (dry | (record.n_counted == record.n_observed)) & (record.n_counted > 0)
     if not record.n_counted[~low].any():
         raise DataError(
             "The threshold is zero or below every value, so that no exceedance is extreme. Give "
-            "a higher one, or keep only the wet season with `months`."
+            f"a higher one, or keep only the wet season with {option('months')}."
         )
     if low.any():
         notes.add(about_data.sites_without_storms(array["site"].values[low].tolist()))

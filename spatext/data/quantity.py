@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from spatext.core.errors import DataError
-from spatext.core.notes import about_files
+from spatext.core.notes import about_files, option
 from spatext.core.text import listing, printable
 from spatext.data.calendars import DAY, format_step
 from spatext.data.notes import Notes
@@ -87,7 +87,8 @@ def choose_variable(candidates: Mapping[Hashable, xr.Variable], label: str) -> H
     found = "several variables that may be" if evidence[best[0]] else "no variable that looks like"
     described = (f"{name} ({units_of(candidates[name].attrs) or 'no units'})" for name in best)
     raise DataError(
-        f"{label} has {found} precipitation. Choose one with `variable=`: {listing(described, 20)}."
+        f"{label} has {found} precipitation. Choose one with {option('variable')}: "
+        f"{listing(described, 20)}."
     )
 
 

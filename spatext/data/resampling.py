@@ -8,7 +8,7 @@ import xarray as xr
 
 from spatext.core.arrays import Floats, Ints
 from spatext.core.errors import DataError
-from spatext.core.notes import about_data
+from spatext.core.notes import about_data, either, option
 from spatext.core.text import printable
 from spatext.data.blocks import block_coordinates
 from spatext.data.calendars import DAY, Dates, as_times, format_step, mean_month_days, month_start
@@ -41,7 +41,7 @@ def resample(array: xr.DataArray, period: str, how: str | None, offset: str | No
     if not complete.any():
         raise DataError(
             f"No period of {period} has all its steps, so every total would be missing. "
-            "Choose a shorter period, or move its start with `offset=`."
+            f"Choose a shorter period, or move its start with {option('offset')}."
         )
 
     # A fill value would pass for rain once it is added to some, and so would running totals.
@@ -76,9 +76,10 @@ def _method(array: xr.DataArray, how: str | None) -> str:
         unit = water_unit(units)
         return "mean" if unit and unit.is_rate else "sum"
     if how is None and units not in ("", "1"):
+        choices = either('how="sum", "mean" or "max"', f"{option('how')} sum, mean or max")
         raise DataError(
             f"'{printable(array.name)}' ({printable(units)}) is not precipitation, so its totals "
-            'may mean nothing. Pass how="sum", "mean" or "max".'
+            f"may mean nothing. Pass {choices}."
         )
     if how not in (None, "sum", "mean", "max"):
         raise DataError(f'how must be "sum", "mean" or "max", not {how!r}.')

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from spatext.core.arrays import Bools, Floats, Ints
 from spatext.core.errors import DataError
+from spatext.core.notes import either
 from spatext.data.calendars import DAY, Dates, has_dates, mean_month_days
 from spatext.data.declustered import spans_of
 from spatext.data.seasons import Season
@@ -177,7 +178,7 @@ class Timeline:
         if self.season_year is None:
             raise DataError(
                 f"The data have no dates, and years are needed for {purpose}. Give the time axis "
-                "dates (`time=` in from_arrays), or work in numbers of steps."
+                f"dates{either(' (`time=` in from_arrays)', '')}, or work in numbers of steps."
             )
         return self.season_year
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from spatext.core.arrays import Bools, Ints
 from spatext.core.errors import DataError
 from spatext.core.memory import require_memory
-from spatext.core.notes import about_files
+from spatext.core.notes import about_files, option
 from spatext.core.text import listing, printable
 from spatext.data.declustered import RUN, SPANS, THRESHOLD, YEARS, incomplete
 from spatext.data.groups import is_lazy
@@ -40,7 +40,7 @@ def build_array(pieces: Sequence[Piece], request: Request, notes: Notes) -> xr.D
     """Join the pieces, select from them, and only then read their values."""
     if not any(piece.n_sites for piece in pieces):
         raise DataError(
-            f"No site lies in `bbox`, which is (west, south, east, north). "
+            f"No site lies in {option('bbox')}, which is (west, south, east, north). "
             f"{pieces[0].source.label} covers {pieces[0].positions.extent()}."
         )
     pieces = [piece for piece in pieces if piece.n_sites]
@@ -131,7 +131,7 @@ def _conversions(
             )
             raise DataError(
                 f"{first} cannot be joined to {second}. Leave out the odd file, or settle it "
-                "with `variable=` or `units=`."
+                f"with {option('variable')} or {option('units')}."
             )
     return changes
 
@@ -140,8 +140,8 @@ def _require_room(pieces: Sequence[Piece], n_steps: int, n_sites: int) -> None:
     remedy = "Select less first, or make it a Dask array with .chunk()"
     if pieces[0].source.from_file:
         remedy = (
-            'Select less with `bbox=`, `months=`, `start=` and `end=`, or pass chunks="auto" to '
-            "work chunk by chunk"
+            f"Select less with {option('bbox')}, {option('months')}, {option('start')} and "
+            f"{option('end')}, or pass {option('chunks', 'auto')} to work chunk by chunk"
         )
     # Dropping empty sites holds a second copy for a moment.
     n_bytes = 2 * n_steps * n_sites * max(float_type(p.variable).itemsize for p in pieces)

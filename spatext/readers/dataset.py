@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from spatext.core.arrays import Floats
 from spatext.core.errors import DataError
 from spatext.core.memory import require_memory
+from spatext.core.notes import either, option
 from spatext.core.text import listing, printable
 from spatext.data.blocks import block_maxima
 from spatext.data.checks import DataCheck, check, without_impossible
@@ -155,7 +156,8 @@ class SpatioTemporalData:
         geometry = Geometry.of(self._array)
         count = len(geometry)
         what = f"A matrix of distances between {count:,} sites"
-        require_memory(8 * count**2, what, "Select fewer sites, with `bbox=` or isel")
+        remedy = f"Select fewer sites, with {option('bbox')}{either(' or isel', '')}"
+        require_memory(8 * count**2, what, remedy)
         sites, matrix = np.arange(count), np.empty((count, count))
         for rows in np.array_split(sites, 1 + count**2 // 1_000_000):
             matrix[rows] = geometry.distances(rows[:, None], sites)

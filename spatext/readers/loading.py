@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from spatext.core.arrays import Floats, Ints
 from spatext.core.errors import DataError
 from spatext.core.memory import memory_limit
+from spatext.core.notes import option
 from spatext.core.threads import computed
 from spatext.data.groups import is_lazy, reduce_runs
 from spatext.data.quantity import Conversion
@@ -72,7 +73,7 @@ def assemble_lazily(parts: Sequence[Part], target: Target, chunks: Any) -> Any:
         import dask.array as da
         from dask.delayed import delayed
     except ImportError:
-        raise DataError("`chunks=` needs Dask: pip install 'spatext[dask]'.") from None
+        raise DataError(f"{option('chunks')} needs Dask: pip install 'spatext[dask]'.") from None
 
     n_steps, n_sites = len(target.times), len(target.ids)
     length, width = _chunk_shape(chunks, parts[0].time_dim, target)

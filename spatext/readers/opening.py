@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from spatext.core.errors import DataError
-from spatext.core.notes import about_files
+from spatext.core.notes import about_files, option
 from spatext.core.text import listing
 from spatext.data.checks import running_totals
 from spatext.data.groups import is_lazy
@@ -139,7 +139,7 @@ def _refuse_table_options(paths: list[Path], options: dict[str, Any]) -> None:
     if any(map(is_table, paths)):
         tables = listing(path for path in paths if is_table(path))
         raise DataError(f"Tables ({tables}) cannot be joined to other files. Open one kind.")
-    given = [f"`{name}=`" for name, value in options.items() if value is not None]
+    given = [option(name) for name, value in options.items() if value is not None]
     if given:
         raise DataError(
             f"Only gauge tables (.csv, .tsv, .txt) take {listing(given)}. Leave it out."

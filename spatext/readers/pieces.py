@@ -11,6 +11,7 @@ import xarray as xr
 
 from spatext.core.arrays import Ints
 from spatext.core.errors import DataError
+from spatext.core.notes import either, option
 from spatext.core.text import listing, printable
 from spatext.data.geometry import RESERVED
 from spatext.data.notes import Notes
@@ -86,7 +87,8 @@ def read_piece(
             shown = printable(dim)
             raise DataError(
                 f"{source.label}: '{printable(name)}' has the dimension '{shown}' of length "
-                f"{size} besides time and the sites. Select one entry with xarray first: "
+                f"{size} besides time and the sites. Select one entry "
+                f"{either('with xarray', 'in Python')} first: "
                 f"SpatioTemporalData(xr.open_dataset(path).isel({{'{shown}': 0}}))."
             )
     if extra:
@@ -112,7 +114,7 @@ def _variable_name(source: Source, variable: Hashable | None, time_dims: set[Has
         if source.variables[name].dtype.kind not in "iuf":
             raise DataError(
                 f"{source.label}: '{printable(name)}' does not hold numbers. Convert it, or "
-                "choose another with `variable=`."
+                f"choose another with {option('variable')}."
             )
         return name
     candidates = _candidates(source, time_dims)

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from spatext.core.errors import DataError
+from spatext.core.notes import option
 from spatext.core.text import listing, printable
 from spatext.data.units import kilometres
 from spatext.readers.source import Source, attribute, is_bounds
@@ -136,7 +137,7 @@ def choose_pair(
                 return role
         raise DataError(
             f"{source.label} has no positions for '{printable(name)}': no longitude and latitude, "
-            "and no x and y. Name two variables with `coords=`, or add them. It has: "
+            f"and no x and y. Name two variables with {option('coords')}, or add them. It has: "
             f"{listing(source.variables, 20)}."
         )
     names, stated = coordinate_names(coords)
@@ -145,7 +146,7 @@ def choose_pair(
         if names in _PAIRS and (names[0] in found or (names[0] == "lon" and mapped and found)):
             return names[0]
         raise DataError(
-            f"{source.label} has no variables {listing(names)} for `coords=`. "
+            f"{source.label} has no variables {listing(names)} for {option('coords')}. "
             f"It has: {listing(source.variables, 20)}."
         )
     for key in (first, second):
@@ -154,7 +155,7 @@ def choose_pair(
         if variable.dtype.kind not in "iuf" or foreign_dims:
             raise DataError(
                 f"'{printable(key)}' does not hold a number for each site of '{printable(name)}'. "
-                "Name other variables in `coords=`."
+                f"Name other variables in {option('coords')}."
             )
     for role, pair in list(found.items()):
         if set(pair) == {first, second}:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from spatext.core.arrays import Bools, Ints
 from spatext.core.errors import DataError
 from spatext.core.memory import require_memory
-from spatext.core.notes import about_files
+from spatext.core.notes import about_files, either, option
 from spatext.data.calendars import DAY, format_step
 from spatext.data.notes import Notes
 from spatext.data.timeline import Timeline
@@ -41,7 +41,8 @@ def parse_months(months: Iterable[int] | int) -> list[int]:
     values = list(months) if isinstance(months, Iterable) else [months]
     if not values or not all(isinstance(m, Integral) and 1 <= int(m) <= 12 for m in values):
         raise DataError(
-            f"months must be numbers from 1 to 12, such as [9, 10, 11], not {months!r}."
+            f"months must be numbers from 1 to 12, such as {either('[9, 10, 11]', '9,10,11')}, not "
+            f"{months!r}."
         )
     return list(dict.fromkeys(map(int, values)))
 
@@ -54,7 +55,9 @@ def select_steps(
     dates = timeline.dates
     if dates is None:
         if months or not all(limit is None or isinstance(limit, Real) for limit in (start, end)):
-            timeline.require_years("`months`, or dates in `start` and `end`")
+            timeline.require_years(
+                f"{option('months')}, or dates in {option('start')} and {option('end')}"
+            )
         keep &= timeline.ticks >= (-np.inf if start is None else start)
         keep &= timeline.ticks <= (np.inf if end is None else end)
         return keep
@@ -71,7 +74,7 @@ def select_steps(
             if not chosen.all():
                 raise DataError(
                     f"Months cannot be selected from steps of {format_step(timeline.step_days)}. "
-                    "Leave `months` out."
+                    f"Leave {option('months')} out."
                 )
             return keep
         keep &= chosen
@@ -108,7 +111,7 @@ def select_cells(
     if positions.geographic and (np.abs(box) > [360, 90, 360, 90]).any():
         raise DataError(
             f"bbox must be (west, south, east, north) in degrees, not {bbox!r}. For a box in "
-            'projected coordinates, also pass coords=("x", "y").'
+            f"projected coordinates, also pass {option('coords', ('x', 'y'))}."
         )
     if 0 < box[0] - box[2] < _NARROW_GAP:
         notes.add(about_files.bbox_around_globe(box[0], box[2]))
@@ -145,5 +148,7 @@ def _between(values: NDArray[Any], low: float, high: float, circular: bool) -> B
 
 def _require_sites(count: int) -> None:
     require_memory(
-        _BYTES_PER_SITE * count, f"Listing {count:,} sites", "Select a region with `bbox=`"
+        _BYTES_PER_SITE * count,
+        f"Listing {count:,} sites",
+        f"Select a region with {option('bbox')}",
     )

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from spatext.core.arrays import Ints
 from spatext.core.errors import DataError
-from spatext.core.notes import about_files
+from spatext.core.notes import about_files, option
 from spatext.core.text import printable
 from spatext.data.geometry import RESERVED
 from spatext.data.grid import CELL, cell_coordinate
@@ -192,9 +192,10 @@ def _check_degrees(sites: Sites, label: str) -> None:
     filled = wrong & ((np.abs(lat) > 1e19) | np.isin(np.trunc(lat), (-99, -999, -9999, -99999)))
     if (wrong & ~filled).any():
         first = np.argmax(wrong & ~filled)
+        coords = option("coords", {"x": "...", "y": "..."})
         raise DataError(
             f"{label} has positions that are not degrees, such as longitude {lon[first]:g} and "
             f"latitude {lat[first]:g} at site {sites.ids[first]}. Check whether the two are "
-            'swapped. If they are projected, pass coords={"x": ..., "y": ...} with their names.'
+            f"swapped. If they are projected, pass {coords} with their names."
         )
     sites.coords["lat"].values[filled] = np.nan

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from spatext.core.arrays import Ints
 from spatext.core.errors import DataError
-from spatext.core.notes import about_files
+from spatext.core.notes import about_files, option
 from spatext.data.calendars import (
     DAY,
     as_numbers,
@@ -96,8 +96,10 @@ def settle_step(
     """The timeline with the step that its bounds state. Steps of several lengths are refused."""
     if timeline.dates is None:
         return timeline
-    remedy = "Values over different lengths of time cannot be mixed: select one period with "
-    remedy += "`start=` and `end=`, or open the parts separately and resample them."
+    remedy = (
+        "Values over different lengths of time cannot be mixed: select one period with "
+        f"{option('start')} and {option('end')}, or open the parts separately and resample them."
+    )
     if widths is not None and widths.min() <= DAY * (1 + STEP_TOLERANCE):
         odd = np.abs(widths / widths[0] - 1) > STEP_TOLERANCE
         if odd.any():

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from spatext.core.arrays import Bools, Ints
 from spatext.core.errors import DataError
+from spatext.core.notes import option
 from spatext.data.calendars import format_time
 from spatext.data.declustered import spans_of
 from spatext.data.notes import Notes
@@ -99,7 +100,8 @@ def _kept_steps(
     if not keep.any():
         span = f"{format_time(times[0])} to {format_time(times[-1])}"
         raise DataError(
-            f"No time step is left by `months`, `start` and `end`. The record runs from {span}."
+            f"No time step is left by {option('months')}, {option('start')} and {option('end')}. "
+            f"The record runs from {span}."
         )
     if keep.all():
         return times, rows

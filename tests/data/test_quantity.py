@@ -54,7 +54,7 @@ def test_a_rate_without_dates_stays_a_rate_and_says_so():
 def test_missing_or_unknown_units_warn_until_settled(save, units):
     dataset = stations(units=units)
     path = save(dataset)
-    with pytest.warns(DataWarning, match="units="):
+    with pytest.warns(DataWarning, match="`units`"):
         array = open_data(path).array
     assert_array_equal(array, dataset.pr)
     assert SpatioTemporalData(array).array.identical(array)
@@ -119,7 +119,7 @@ def test_the_variable_is_found(units):
 @pytest.mark.parametrize("units", [{"tp": "m", "cp": "m"}, {"tas": "K", "psl": "Pa"}])
 def test_otherwise_the_candidates_are_listed(units):
     first, second = units
-    with pytest.raises(DataError, match=f"variable=.*{first}.*{second}"):
+    with pytest.raises(DataError, match=f"`variable`.*{first}.*{second}"):
         SpatioTemporalData(with_variables(**units))
     assert SpatioTemporalData(with_variables(**units), second.upper()).array.name == second
     with pytest.raises(DataError, match=f"no variable 'rain'.*{first}"):

@@ -5,6 +5,7 @@ from numpy.typing import DTypeLike
 
 from spatext.core.arrays import Floats, Ints
 from spatext.core.memory import memory_limit, require_memory
+from spatext.core.notes import option
 
 _LEAST_ROOM = 2**20  # values taken in before the smaller ones are thrown out
 
@@ -25,7 +26,7 @@ class Largest:
         require_memory(
             (self._size + room) * sites * dtype.itemsize,
             f"Finding the {lowest_quantile:g} quantile of {steps * sites:,} values",
-            "Take a smaller region with `bbox`, or a shorter period",
+            f"Take a smaller region with {option('bbox')}, or a shorter period",
         )
         self._buffer = np.empty((sites, self._size + room), dtype)
         self._free = self._size + room

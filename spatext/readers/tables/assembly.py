@@ -9,6 +9,7 @@ import xarray as xr
 from spatext.core.arrays import Floats, Ints
 from spatext.core.errors import DataError
 from spatext.core.memory import require_memory
+from spatext.core.notes import option
 from spatext.core.text import listing
 from spatext.data.calendars import format_time
 from spatext.readers.tables.cells import quoted
@@ -58,8 +59,9 @@ def assemble(tables: list[Readings], sites: object, options: Options) -> xr.Data
         raise DataError(
             f"{tables[0].body.source}: no position is given for "
             f"{listing(map(quoted, facts.table.index[unplaced & observed]))}. Give the "
-            f"{' and '.join(axes)} of every site in {'the table or ' * (sites is None)}sites=, or "
-            "remove what is not a site from the table."
+            f"{' and '.join(axes)} of every site in "
+            f"{'the table or ' * (sites is None)}{option('sites')}, or remove what is not a site "
+            "from the table."
         )
     coords = {"time": times, **site_coords(facts, axes, {*variables, "time", "site"}, options)}
     return xr.Dataset(variables, coords, {"featureType": "timeSeries"}).isel(site=~unplaced)
@@ -82,7 +84,7 @@ def _join_facts(tables: list[Readings]) -> Facts:
                 f"Site {quoted(site)} has more than one {name} in "
                 f"{listing(dict.fromkeys(sources[every.index == site]))}: "
                 f"{listing(every.loc[site, name].dropna().unique())}. Give each site its own id, "
-                "or list each once in sites=."
+                f"or list each once in {option('sites')}."
             )
     units = {
         name: _one_unit(
@@ -114,7 +116,7 @@ def _shared_names(tables: list[Readings]) -> list[str]:
                 raise DataError(
                     f"{table.body.source} has values called {quoted(name)}, but "
                     f"{other.body.source} has {listing(map(quoted, other.variables))}. Head them "
-                    "alike, or choose one that all files have with variable=."
+                    f"alike, or choose one that all files have with {option('variable')}."
                 )
     return names
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from spatext.core.errors import DataError
+from spatext.core.notes import option
 from spatext.core.text import listing
 from spatext.readers.tables.cells import quoted
 from spatext.readers.tables.headings import POSITION_ROLES, read_heading
@@ -28,15 +29,16 @@ def position_axes(facts: Facts, source: str, options: Options) -> list[str]:
         if "x" not in facts.table and facts.units.get("lon") != "degrees":
             raise DataError(
                 f"{source} has no positions called {listing(map(quoted, options.coords))}. "
-                "Correct coords=, or leave it out."
+                f"Correct {option('coords')}, or leave it out."
             )
     for pair in pairs:
         if set(pair) <= set(facts.table) and facts.table[pair].notna().any().all():
             return pair
     raise DataError(
         f"{source} has no positions for its sites, {listing(map(quoted, facts.table.index))}. "
-        "Pass sites=, a table with the columns site, lon and lat. Or add lon and lat (or x and y) "
-        "as columns of a long table, beside one headed 'site', or as rows below a wide header."
+        f"Pass {option('sites')}, a table with the columns site, lon and lat. Or add lon and lat "
+        "(or x and y) as columns of a long table, beside one headed 'site', or as rows below a "
+        "wide header."
     )
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from spatext.core.arrays import Bools, Ints
 from spatext.core.errors import DataError
-from spatext.core.notes import about_files, warn
+from spatext.core.notes import about_files, option, warn
 from spatext.data.calendars import DAY
 from spatext.readers.tables.cells import Cells, quoted
 from spatext.readers.tables.spellings import (
@@ -113,7 +113,9 @@ def _days(year: Ints, month: Ints, day: Ints) -> tuple[Ints, Bools]:
 def _from_dates(cells: Cells, column: int, date_format: str | None) -> tuple[Ints, Ints]:
     """Seconds since 1970 as written, and offsets from UTC."""
     if date_format is not None:
-        problem = f"does not fit date_format={date_format!r}. Correct the one or the other."
+        problem = (
+            f"does not fit {option('date_format', date_format)}. Correct the one or the other."
+        )
         stamps = _each(cells, column, lambda word: by_format(word, date_format), problem)
         return stamps[:, 0], stamps[:, 1]
     words, index = cells.distinct(column)
@@ -145,9 +147,9 @@ def _from_dates(cells: Cells, column: int, date_format: str | None) -> tuple[Int
 
 def _not_a_date(cells: Cells, column: int, word: str) -> DataError:
     remedy = (
-        "If it is a spreadsheet's day number, pass date_format='excel'"
+        f"If it is a spreadsheet's day number, pass {option('date_format', 'excel')}"
         if _SERIAL.fullmatch(word) and len(word) > 4
-        else "Correct it, or describe the dates as in date_format='%d/%m/%Y'"
+        else f"Correct it, or describe the dates as in {option('date_format', '%d/%m/%Y')}"
     )
     return cells.error_at(word, [column], f"is not a date. {remedy}.")
 
@@ -210,7 +212,7 @@ def _in_one_order(cells: Cells, column: int, words: list[str], spellings: list[S
             at = differs.argmax()
             one, two = (
                 f"{np.datetime64(int(days[order][at]), 'D')} "
-                f"(date_format={_format(words[at], order, first.short_year)!r})"
+                f"({option('date_format', _format(words[at], order, first.short_year))})"
                 for order in (fitting[0], other)
             )
             raise refuse(at, f"may be {one} or {two}, and no other row tells. Pass the right one.")

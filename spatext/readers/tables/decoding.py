@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from spatext.core.errors import DataError
+from spatext.core.notes import option
 from spatext.core.text import printable
 
 # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
@@ -41,8 +42,8 @@ def read_text(path: Path, encoding: str | None) -> tuple[str, str | None]:
         row = raw.count(b"\n", 0, error.start) + 1
         raise DataError(
             f"{name}, row {row}: byte {raw[error.start]:#04x} is not valid {error.encoding} text. "
-            "The file is cut short or in another encoding: name that with encoding=, or save the "
-            "file as UTF-8."
+            f"The file is cut short or in another encoding: name that with {option('encoding')}, "
+            "or save the file as UTF-8."
         ) from None
     head = text[:_SAMPLE]
     if len(_CONTROL.findall(head)) > max(8, len(head) / 16):

@@ -9,7 +9,7 @@ import xarray as xr
 
 from spatext.core.arrays import Ints
 from spatext.core.errors import DataError
-from spatext.core.notes import about_files, warn
+from spatext.core.notes import about_files, option, warn
 from spatext.core.text import listing
 from spatext.data.quantity import choose_variable
 from spatext.readers.tables.cells import Cells, quoted
@@ -114,7 +114,7 @@ def _one_element(table: Outline, times: Times, options: Options) -> tuple[Outlin
         if len(words) > 1:
             raise DataError(
                 f"{table.body.source}: column {c + 1} ({quoted(table.headings[c].text)}) lists "
-                f"several quantities: {listing(words)}. Choose one with variable=."
+                f"several quantities: {listing(words)}. Choose one with {option('variable')}."
             )
     return table, times
 
@@ -140,8 +140,8 @@ def _chosen_columns(table: Outline, keys: list[int], options: Options) -> list[i
     if named := exact or [c for c in free if table.headings[c].is_called(options.variable)]:
         return named
     raise DataError(
-        f"{table.body.source} has no column {quoted(options.variable)}. Set variable= to one of "
-        f"{listing(quoted(table.headings[c].text) for c in free)}."
+        f"{table.body.source} has no column {quoted(options.variable)}. Set {option('variable')} "
+        f"to one of {listing(quoted(table.headings[c].text) for c in free)}."
     )
 
 
@@ -184,13 +184,16 @@ def _variables(
             if not required:
                 continue
             if len(columns) > 1 and [c] != chosen:
-                raise DataError(f"{error} To read another column, pass variable=.") from None
+                raise DataError(
+                    f"{error} To read another column, pass {option('variable')}."
+                ) from None
             raise
         name = options.variable or (DEFAULT_NAME if heading.name == "mm" else heading.name)
         if name in variables and required:
             raise DataError(
                 f"{body.source}: columns {variables[name].columns[0] + 1} and {c + 1} are both "
-                f"called {quoted(name)}. Rename one, or pass its whole heading as variable=."
+                f"called {quoted(name)}. Rename one, or pass its whole heading as "
+                f"{option('variable')}."
             )
         variables.setdefault(name, Series(values, [c], units, required))
     if not variables:

@@ -8,6 +8,7 @@ import numpy as np
 
 from spatext.core.arrays import Floats
 from spatext.core.errors import DataError
+from spatext.core.notes import either, option
 from spatext.readers.tables.cells import Cells, quoted
 from spatext.readers.tables.headings import UNIT, known_units
 from spatext.readers.tables.options import Options
@@ -139,10 +140,11 @@ def _without_units(word: str) -> tuple[str, str | None]:
 
 def _why_not(word: str) -> str:
     if _TRACE.fullmatch(word):
-        return "marks a trace of rain. Say what amount it stands for, as in trace=0."
+        return f"marks a trace of rain. Say what amount it stands for, as in {option('trace', 0)}."
     if word.lower().lstrip("+-") in ("inf", "infinity", "∞"):
         return "is infinite. Correct it, or leave the cell empty."
-    return f"is not a number. Correct it, or if it means no data pass missing=[{quoted(word)}]."
+    remedy = either(f"missing=[{quoted(word)}]", option("missing", quoted(word)[1:-1]))
+    return f"is not a number. Correct it, or if it means no data pass {remedy}."
 
 
 def _marks_shown(numerals: list[str]) -> dict[str, str]:
@@ -178,10 +180,10 @@ def _decimal_mark(
             raise refuse(
                 word,
                 "may have a decimal mark or a thousands mark. Name the decimal mark with "
-                "decimal='.' or decimal=','.",
+                f"{option('decimal', '.')} or {option('decimal', ',')}.",
             )
         if not _fits(numeral, mark or "."):
-            reason = quoted(shown[mark]) if mark in shown else f"decimal={mark or '.'!r}"
+            reason = quoted(shown[mark]) if mark in shown else option("decimal", mark or ".")
             raise refuse(
                 word, f"does not have the decimal mark of {reason}. Use one mark throughout."
             )

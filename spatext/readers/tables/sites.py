@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from spatext.core.arrays import Floats
 from spatext.core.errors import DataError
+from spatext.core.notes import option
 from spatext.core.text import listing, printable
 from spatext.readers.tables.cells import Cells, quoted, split
 from spatext.readers.tables.decoding import read_text
@@ -96,7 +97,8 @@ def one_per_site(
             differing[0],
             column,
             f"differs from {quoted(cells.row(first)[column])} in row {cells.lines[first]} for the "
-            "same site. Correct it, give a moved gauge a new id, or list each site once in sites=.",
+            "same site. Correct it, give a moved gauge a new id, or list each site once in "
+            f"{option('sites')}.",
         )
     return np.asarray(np.append(values, np.nan)[source])
 
@@ -108,7 +110,7 @@ def read_sites(sites: object, ids: list[str], options: Options) -> Facts:
     if header is None:
         raise DataError(
             f"{cells.source} has no positions. Head two of its columns lon and lat, or x and y, or "
-            "name them with coords=."
+            f"name them with {option('coords')}."
         )
     cells = replace(cells, headings=tuple(cells.row(header)))
     headings = [read_heading(name) for name in cells.headings]
@@ -163,17 +165,19 @@ def as_cells(sites: object, options: Options) -> Cells:
         try:
             rows = [(key, *np.asarray(pair, float).reshape(2)) for key, pair in sites.items()]
         except (TypeError, ValueError):
-            raise DataError("sites= must map each id to two numbers, (lon, lat).") from None
+            raise DataError(
+                f"{option('sites')} must map each id to two numbers, (lon, lat)."
+            ) from None
         sites = pd.DataFrame(rows, columns=["site", *(options.coords or ("lon", "lat"))])
     if not isinstance(sites, pd.DataFrame):
         raise DataError(
-            "sites= must be the path of a table, a DataFrame or a mapping from id to (lon, lat), "
-            f"not {type(sites).__name__}."
+            f"{option('sites')} must be the path of a table, a DataFrame or a mapping from id to "
+            f"(lon, lat), not {type(sites).__name__}."
         )
     has_ids = any(read_heading(str(name)).role == "site" for name in sites.columns)
     numbered = sites.index.name is None and pd.api.types.is_integer_dtype(sites.index)
     plain = numbered and (has_ids or sites.index.equals(pd.RangeIndex(len(sites))))
-    return split(sites.to_csv(index=not plain), "sites=")
+    return split(sites.to_csv(index=not plain), option("sites"))
 
 
 def find_header(cells: Cells, options: Options) -> int | None:

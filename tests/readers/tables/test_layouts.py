@@ -174,7 +174,7 @@ def test_several_value_columns(read):
 def test_quantities_in_rows(read):
     text = extended("element", *["PRCP"] * 3).replace("rain", "value") + "B,2020-01-14,7,TMAX\n"
     check(read(text, variable="PRCP"))
-    with pytest.raises(sx.DataError, match=r"PRCP, TMAX\. Choose one with variable="):
+    with pytest.raises(sx.DataError, match=r"PRCP, TMAX\. Choose one with `variable`"):
         read(text)
 
 

@@ -67,16 +67,16 @@ FAULTS = {
         "'A' .*2020-01-13: '0' in .*row 2.*'3' in .*row 4",
     ),
     "repeated columns differ": ("date,A,A\n2020-01-13,1,2\n", "column 2 .*column 3"),
-    "site not listed": (LONG + "C,2020-01-13,3\n", "no position is given for 'C'.*sites="),
+    "site not listed": (LONG + "C,2020-01-13,3\n", "no position is given for 'C'.*`sites`"),
     "fault in what may be the rain": (
         "site,date,regn,temp\nA,2020-01-13,T,1\nA,2020-01-14,2,3\n",
-        "'T' .*trace=.*variable=",
+        "'T' .*trace=.*`variable`",
     ),
     "fault in the likelier column": ("site,date,value,rsk\nA,2020-01-13,1,T\n", "'rsk'.*trace="),
     "only traces": ("site,date,regn,temp\nA,2020-01-13,T,1\nA,2020-01-14,T,3\n", "'T' .*trace="),
 }
 POSITION_FAULTS = {
-    "none": (WIDE, "no positions .*sites="),
+    "none": (WIDE, "no positions .*`sites`"),
     "empty": (PLACED + "B,2020-01-13,,,1\n", "no position is given for 'B'"),
     "moved": (PLACED + "A,2020-01-14,11.5,46,1\n", "row 3, column 3 .*'11.5' differs .* row 2"),
     "not degrees": (PLACED + "B,2020-01-13,11,5100000,1\n", "row 3, column 4 .*not a latitude"),
@@ -102,14 +102,14 @@ def test_position_fault(read, fault):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"decimal": ";"}, "decimal= must"),
+        ({"decimal": ";"}, "`decimal` must"),
         ({"decimal": ","}, "'1.5' does not have the decimal mark"),
-        ({"trace": "0"}, "trace= must"),
+        ({"trace": "0"}, "`trace` must"),
         ({"encoding": "hex"}, "not a text encoding"),
         ({"coords": "x"}, "two column names"),
         ({"date_format": "%d/%m/%Y"}, "row 2, .*does not fit"),
         ({"variable": "snow"}, "no column 'snow'.*'rain'"),
-        ({"sites": 3}, "sites= must be"),
+        ({"sites": 3}, "`sites` must be"),
         ({"sites": {"A": 1}}, "two numbers"),
         ({"sites": {"X": (1, 2)}}, "no position for any of the sites A, B"),
         ({"sites": pd.DataFrame({"site": ["A"], "lon": [1]})}, "has no positions"),

@@ -99,7 +99,7 @@ def test_unicode(read, encoding):
 @pytest.mark.parametrize(("name", "encoding"), [("Malé", "cp1252"), ("Нижний Новгород", "cp1251")])
 def test_code_page_is_guessed_aloud(read, name, encoding):
     raw = named(name).encode(encoding)
-    with pytest.warns(sx.DataWarning, match="encoding="):
+    with pytest.warns(sx.DataWarning, match="`encoding`"):
         assert read(raw, sites=None).site[0] == name
     assert read(raw, sites=None, encoding=encoding).site[0] == name
 

@@ -1,36 +1,35 @@
-"""Files and xarray objects to (time, site) arrays: units, calendars, distances and checks.
+"""Values over (time, site), and what can be learnt from them without a model.
 
-Start at `opening` (``open_data``) or `container` (``SpatioTemporalData``).
+Sites
+    geometry        distances, lags and neighbours
+    grid            the grid that the sites came from
+    site_values     arguments with a value for each site, matched by label
 
-Making the array
-    reading/      any layout to (time, site); its docstring gives the order of the work
-    tables/       CSV gauge tables to a station Dataset, which is then read like any other
-    quantity      which variable is precipitation, and what brings it to mm per step
-    units         spellings of depths, rates and lengths
+Time
+    calendars       dates of any CF calendar as integers
+    seasons         the part of each year that is kept
+    timeline        the step, the season and the length in years
 
-What an array says
-    geometry      distances, lags and neighbours
-    grid          the grid that the sites came from
-    timeline      the step, the season and the length in years
-    seasons       the part of each year that is kept
-    calendars     dates of any CF calendar as integers
-    declustered   the marks of data whose storms are one step each
-    checks/       faults that would mislead a fit
-    description   the array in words
-    notes         what was dropped or converted
-    calls         the calls that made it, for a report to repeat
+Values
+    quantity        units, which variable is precipitation, and what brings it to mm per step
+    checks/         faults that would mislead a fit
+    notes           what was dropped or converted, kept in the attributes
+    description     the array in words
+
+Extremes
+    thresholds      quantiles as thresholds
+    record          the exceedances, in compact form
+    observed        which sites were observed at which steps
+    extremal_index  how exceedances cluster in time
 
 Merging steps
-    resampling    totals over longer periods
-    blocks        block maxima
-    groups        the reductions behind both, in memory or on Dask
-
-For the whole package
-    memory        the limit on what a piece of work may ask for
-    text          a file's text, made safe for a terminal
+    aggregation     totals over longer periods, and block maxima
+    declustering    each storm as one step
+    declustered     the coordinates that mark such data, which the modules above respect
+    groups          reductions over runs of steps, in memory or on Dask
 """
 
-from spatext.data.blocks import block_maxima
+from spatext.data.aggregation import block_maxima
 from spatext.data.geometry import Geometry
 from spatext.data.grid import to_grid
 from spatext.data.quantity import is_precipitation

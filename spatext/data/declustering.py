@@ -26,7 +26,22 @@ _MOST_INCOMPLETE = 0.01  # share of the storms' maxima
 
 
 def decluster(array: xr.DataArray, threshold: Threshold, run: int) -> xr.DataArray:
-    """The (time, site) array with each storm reduced to its site-wise maxima."""
+    """The (time, site) array with each storm reduced to its site-wise maxima.
+
+    Notes
+    -----
+    This is runs declustering of the steps at which any site ``s`` exceeds its threshold. Two such
+    steps in a row, ``t1 < t2``, are in one cluster (a storm) if ``t2 - t1 <= run`` and no time
+    stamp between them is absent. A cluster from step ``a`` to step ``b`` becomes its componentwise
+    maximum::
+
+        Y[s] = max(X[t, s] for a <= t <= b)
+
+    References
+    ----------
+    Coles, S. (2001). An Introduction to Statistical Modeling of Extreme Values, section 5.3.
+    Springer.
+    """
     refuse_declustered(array, "Declustering")
     if not is_whole(run) or run < 1:
         raise DataError(
@@ -44,15 +59,15 @@ def decluster(array: xr.DataArray, threshold: Threshold, run: int) -> xr.DataArr
     levels = site_thresholds(array, threshold)
     record = Record.reduce(array.data, levels)
     notes.add(*mistaken_for_quantile(array, threshold, record))
-    telling = _telling_sites(array, record, isinstance(threshold, Quantile), notes)
-    exceeding = np.bincount(record.cells.step[telling[record.cells.site]], minlength=len(array))
+    extreme = _sites_with_extremes(array, record, isinstance(threshold, Quantile), notes)
+    exceeding = np.bincount(record.cells.step[extreme[record.cells.site]], minlength=len(array))
     labels = _label_runs(exceeding > 0, timeline.follows, int(run))
     starts = run_starts(labels)
     spans = np.diff(starts, append=len(labels))
     most = np.maximum.reduceat(exceeding, starts)
     peak = (exceeding > 0) & (exceeding == most[labels])
-    _describe_storms(spans[most > 0], len(array), int(run), notes)
-    _describe_gaps(record, labels, exceeding > 0, peak, notes)
+    _note_storms(spans[most > 0], len(array), int(run), notes)
+    _note_gaps(record, labels, exceeding > 0, peak, notes)
 
     coords = {
         name: variable[starts] if variable.dims == ("time",) else variable
@@ -68,7 +83,9 @@ def decluster(array: xr.DataArray, threshold: Threshold, run: int) -> xr.DataArr
     return xr.DataArray(_maxima(array.data, labels, peak), coords, array.dims, array.name, attrs)
 
 
-def _telling_sites(array: xr.DataArray, record: Record, quantile: bool, notes: Notes) -> Bools:
+def _sites_with_extremes(
+    array: xr.DataArray, record: Record, quantile: bool, notes: Notes
+) -> Bools:
     """The sites whose exceedances are extreme: not all of their rain, nor all of their values."""
     levels: Floats = np.asarray(record.threshold)
     dry = levels <= 0 if is_precipitation(array) else (levels == 0) & quantile
@@ -111,14 +128,14 @@ def _maxima(values: Any, labels: Ints, peak: Bools) -> Any:
     return np.where(maxima == infinity, gap, maxima)
 
 
-def _describe_storms(lengths: Ints, n_steps: int, run: int, notes: Notes) -> None:
+def _note_storms(lengths: Ints, n_steps: int, run: int, notes: Notes) -> None:
     in_storms, longest = int(lengths.sum()), int(lengths.max())
     notes.add(about_data.storms_declustered(run, in_storms, n_steps, len(lengths), longest))
     if (share := in_storms / n_steps) > _MOST_STORMY:
         notes.add(about_data.storms_merged(share))
 
 
-def _describe_gaps(record: Record, labels: Ints, stormy: Bools, peak: Bools, notes: Notes) -> None:
+def _note_gaps(record: Record, labels: Ints, stormy: Bools, peak: Bools, notes: Notes) -> None:
     """Count the maxima of storms that a site saw only in part."""
     steps = np.flatnonzero(stormy)
     starts = run_starts(labels[steps])

@@ -21,16 +21,16 @@ def headline(array: xr.DataArray) -> str:
 
 
 def describe(array: xr.DataArray) -> list[tuple[str, str]]:
-    """Labelled facts: the time axis, the positions and any covariates."""
-    facts = [("time", _time(array)), ("positions", _positions(array))]
+    """Labelled rows: the time axis, the positions and any covariates."""
+    rows = [("time", _time(array)), ("positions", _positions(array))]
     if covariates := [name for name in array.coords if name not in (*RESERVED, CELL, SPANS)]:
-        facts.append(("covariates", listing(covariates)))
-    return facts
+        rows.append(("covariates", listing(covariates)))
+    return rows
 
 
-def aligned(facts: Iterable[tuple[str, str]]) -> str:
-    """A line for each labelled fact."""
-    return "\n".join(f"{label + ':':12}{printable(text)}" for label, text in facts)
+def aligned(rows: Iterable[tuple[str, str]]) -> str:
+    """A line for each labelled row."""
+    return "\n".join(f"{label + ':':12}{printable(text)}" for label, text in rows)
 
 
 def _time(array: xr.DataArray) -> str:

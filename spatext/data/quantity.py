@@ -1,8 +1,10 @@
-"""Which variable is precipitation, and what brings it to mm per step."""
+"""The variable's physical quantity: its units, whether it is precipitation, and mm per step."""
 
 import re
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import xarray as xr
@@ -12,7 +14,6 @@ from spatext.core.notes import about_files, option
 from spatext.core.text import listing, printable
 from spatext.data.calendars import DAY, format_step
 from spatext.data.notes import Notes
-from spatext.data.units import is_known, water_unit
 
 _WORDS = re.compile(
     r"pr[eé]cip|(?<![a-z])rain(?!bow)|rainfall|prcp|niederschlag|neerslag|pluie|pioggia|lluvia"
@@ -33,6 +34,25 @@ _OTHER = re.compile(
     r"|height|level|temperat|pressure|humid|vapou?r|cloud|\b(ice|p?et\d?|eto|aet|pev|e|swe|sd|ro)\b"
 )
 _NOISE = 0.01  # mm; a tenth of what gauges resolve
+# Spellings met in files that UDUNITS rejects or, like mm/3hr, reads as something else.
+_RESPELLINGS = (
+    (r"\bM[Mm]\b", "mm"),
+    (r"(?i)^(tenths?|10ths?) (of )?(an? )?", "0.1 "),
+    (r"(?i)^1/10 ?", "0.1 "),
+    (r"(?i)^(hundredths?|100ths?) (of )?(an? )?", "0.01 "),
+    (r"(?i)[ _](of[ _])?(liquid[ _])?(water([ _]equivalent)?|h2o|w\.e\.)", ""),
+    (r"(?i)\s*(/|per )\s*(time[ _]?)?step$", ""),
+    (r"(?i)(?<=[a-z)2²])\s*(?:/| per )\s*(\d+)[ -]?([a-z]+)$", r"/(\1 \2)"),
+    (r"(?i)\b(dy|daily)\b", "day"),
+    (r"(?i)\bhrs\b", "hr"),
+    (r"(?i)\bmon\b", "month"),
+    (r"\{(-?\d)\}", r"\1"),
+    ("⁻¹", "-1"),
+    ("⁻²", "-2"),
+    ("−", "-"),
+)
+# What one of each is in mm, or in mm/s; a kilogram of water on a square metre is a millimetre.
+_REFERENCES = (("mm", False), ("kg m-2", False), ("mm s-1", True), ("kg m-2 s-1", True))
 
 
 def is_precipitation(array: xr.DataArray) -> bool:
@@ -113,9 +133,9 @@ def conversion(
     """The conversion of a variable, with `given` in the place of its stated units."""
     units = units_of(attrs) if given is None else str(given).strip()
     shown, label = printable(units), printable(name)
-    settled = given is not None or ("quantity" in attrs and not from_file)
+    confirmed = given is not None or ("quantity" in attrs and not from_file)
     if given == "1" or not _evidence(name, attrs, units, given is not None):
-        if from_file and not (settled or "quantity" in attrs or is_known(units)):
+        if from_file and not (confirmed or "quantity" in attrs or is_known(units)):
             notes.add(about_files.unknown_units(label, shown))
         return Conversion(shown)
     unit = water_unit(units)
@@ -125,7 +145,7 @@ def conversion(
                 f"'{label}' was given the units '{shown}', which are not a known depth or rate. "
                 'Use units such as "mm" or "mm/h".'
             )
-        if not settled:
+        if not confirmed:
             fault = about_files.not_rain_units if units else about_files.unknown_units
             notes.add(fault(label, shown))
         return Conversion(shown, True, noise=1e-6)
@@ -134,10 +154,69 @@ def conversion(
             notes.add(about_files.units_converted(shown, unit.size))
         return Conversion("mm", True, unit.size, _NOISE)
     if step_days is None or step_days > 1 + 1e-9:
-        if step_days is None and not settled:
+        if step_days is None and not confirmed:
             notes.add(about_files.rate_without_step(label, shown))
         return Conversion(shown, True, noise=_NOISE / (unit.size * DAY))
     factor = float(f"{unit.size * step_days * DAY:.12g}")
     if factor != 1:
         notes.add(about_files.units_converted(shown, factor, format_step(step_days)))
     return Conversion("mm", True, factor, _NOISE)
+
+
+@dataclass(frozen=True)
+class WaterUnit:
+    """A depth of water in mm, or a rate in mm/s."""
+
+    size: float
+    is_rate: bool
+    by_mass: bool = False
+
+
+@cache
+def water_unit(text: str) -> WaterUnit | None:
+    """The depth or rate that a unit stands for, if any.
+
+    >>> water_unit("inches")
+    WaterUnit(size=25.4, is_rate=False, by_mass=False)
+    """
+    if text in ("", "1", "mm"):
+        return WaterUnit(1.0, False) if text == "mm" else None
+    for pattern, replacement in _RESPELLINGS:
+        text = re.sub(pattern, replacement, text.strip())
+    for spelling in (text, text.lower()):
+        for reference, is_rate in _REFERENCES:
+            size = _size(spelling, reference)
+            if size is not None:
+                return WaterUnit(size, is_rate, reference.startswith("kg"))
+    return None
+
+
+@cache
+def kilometres(text: str) -> float | None:
+    """The length of a unit in km, or None if it is not a length."""
+    if text in ("", "km"):
+        return 1.0 if text else None
+    return _size(text.strip().lower(), "km")
+
+
+def is_known(text: str) -> bool:
+    """Whether UDUNITS can read the unit."""
+    return text == "1" or _udunit(text) is not None
+
+
+def _size(text: str, reference: str) -> float | None:
+    unit, target = _udunit(text), _udunit(reference)
+    # UDUNITS also converts between reciprocals, which the ratio rules out.
+    if unit is None or not unit.is_convertible(target) or not (unit / target).is_dimensionless():
+        return None
+    return float(f"{unit.convert(1.0, target):.15g}")
+
+
+def _udunit(text: str) -> Any:
+    import cf_units
+
+    with suppress(ValueError), cf_units.suppress_errors():
+        unit = cf_units.Unit(text)
+        if not (unit.is_unknown() or unit.is_no_unit()):
+            return unit
+    return None

@@ -120,7 +120,7 @@ class Season:
         return np.asarray(lengths[years - years.min()])
 
     def elapsed(self, dates: Dates) -> Floats:
-        """Days at each stamp on a clock that stops out of season."""
+        """The days in season that have passed at each time stamp."""
         if self.kept.all():
             return np.asarray((dates.seconds - dates.seconds.min()) / DAY)
         before = np.pad(np.cumsum(self.kept.reshape(12, 31), axis=1), ((0, 0), (1, 0)))

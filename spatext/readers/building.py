@@ -18,18 +18,20 @@ from spatext.data.groups import is_lazy
 from spatext.data.notes import CODES, TEXT, Notes, notes_of, with_notes
 from spatext.data.quantity import Conversion, conversion
 from spatext.data.timeline import Timeline
-from spatext.readers.cleaning import Target, float_type, valid_range, zero_is_fill
-from spatext.readers.joining import join_sites
 from spatext.readers.loading import (
     Part,
+    Target,
     assemble,
     assemble_lazily,
+    float_type,
     observed_sites,
     rearrange_lazily,
+    valid_range,
+    zero_is_fill,
 )
 from spatext.readers.pieces import Piece
 from spatext.readers.selection import Request
-from spatext.readers.sites import Sites, kept, wrap_longitudes
+from spatext.readers.sites import Sites, join_sites, kept, wrap_longitudes
 from spatext.readers.time_axis import time_axis
 
 _RANGES = ("valid_range", "valid_min", "valid_max", "actual_range")
@@ -72,8 +74,8 @@ def build_array(pieces: Sequence[Piece], request: Request, notes: Notes) -> xr.D
     _note_masking(parts, values, notes)
 
     first = pieces[0]
-    settled = "quantity" in first.variable.attrs and not first.source.from_file
-    usable = _usable_sites(sites, observed_sites(values, stop_early=settled), first.name, notes)
+    read_before = "quantity" in first.variable.attrs and not first.source.from_file
+    usable = _usable_sites(sites, observed_sites(values, stop_early=read_before), first.name, notes)
     coords: dict[Hashable, xr.Variable] = {"time": xr.Variable("time", times, time_attrs)}
     coords |= {"site": sites.coords["site"], **sites.coords}
     if not usable.all():

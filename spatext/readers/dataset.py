@@ -1,9 +1,11 @@
-"""`SpatioTemporalData`: series at several sites."""
+"""`SpatioTemporalData`: series at several sites, with the files and calls that made them."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+import inspect
+from collections.abc import Callable, Iterator, KeysView, Mapping, ValuesView
+from copy import deepcopy
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -14,21 +16,22 @@ from spatext.core.errors import DataError
 from spatext.core.memory import require_memory
 from spatext.core.notes import either, option
 from spatext.core.text import listing, printable
-from spatext.data.blocks import block_maxima
+from spatext.data.aggregation import block_maxima, resample
 from spatext.data.checks import DataCheck, check, without_impossible
 from spatext.data.declustering import decluster
 from spatext.data.description import aligned, describe, headline
 from spatext.data.geometry import Geometry
 from spatext.data.grid import to_grid
 from spatext.data.notes import notes_of
-from spatext.data.resampling import resample
-from spatext.readers.calls import Call, call_of
 from spatext.readers.objects import read_whole, source_of_arrays
 from spatext.readers.position_roles import CoordsArgument
 from spatext.readers.source import Source
 
 if TYPE_CHECKING:
     from spatext.data.thresholds import Threshold
+
+#: A name, the positional arguments, and the keyword arguments that differ from their defaults.
+Call: TypeAlias = tuple[str, tuple[Any, ...], dict[str, Any]]
 
 
 class SpatioTemporalData:
@@ -327,11 +330,11 @@ class SpatioTemporalData:
         return to_grid(site_values, self._array)
 
     def __repr__(self) -> str:
-        facts = [
+        rows = [
             *describe(self._array),
             *(("note", str(note)) for note in notes_of(self._array.attrs)),
         ]
-        return f"<SpatioTemporalData: {headline(self._array)}>\n{aligned(facts)}"
+        return f"<SpatioTemporalData: {headline(self._array)}>\n{aligned(rows)}"
 
 
 def as_data(obj: xr.DataArray | xr.Dataset | SpatioTemporalData) -> SpatioTemporalData:
@@ -352,3 +355,23 @@ def source_files(dataset: SpatioTemporalData) -> tuple[str, ...]:
 def calls_of(dataset: SpatioTemporalData) -> tuple[Call, ...]:
     """The calls that made the data from files; none for data made in memory."""
     return dataset._calls
+
+
+def call_of(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Call:
+    """A copy of the call, which later changes to its arguments leave alone."""
+    parameters = inspect.signature(function).parameters
+    given = {
+        name: value
+        for name, value in kwargs.items()
+        if name not in parameters or not _is_default(value, parameters[name].default)
+    }
+    return function.__name__, deepcopy(args), deepcopy(given)
+
+
+def repeatable(argument: Any) -> Any:
+    """An iterator as a list, so that it can be both used and kept; anything else as it is."""
+    return list(argument) if isinstance(argument, Iterator | KeysView | ValuesView) else argument
+
+
+def _is_default(value: object, default: object) -> bool:
+    return type(value) is type(default) and value == default

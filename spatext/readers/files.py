@@ -1,6 +1,7 @@
 """Finding files, and opening them without reading their values."""
 
 import glob
+import math
 import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
@@ -8,17 +9,15 @@ from contextlib import contextmanager
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, BinaryIO, TypeAlias
 
 import xarray as xr
 
 from spatext.core.errors import DataError
 from spatext.core.text import printable
-from spatext.readers.netcdf3 import required_length
 from spatext.readers.source import Source
 
 PathArgument: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
-
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
 _AGAIN = "Download or copy it again."
@@ -30,6 +29,7 @@ _OTHER_FORMATS = {
     b"<": f"It is a web page, as a failed download leaves. {_AGAIN}",
     b"version https://git-lfs": "It is a Git LFS pointer: run `git lfs pull`.",
 }
+_TYPE_SIZES = dict(enumerate([1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8], start=1))
 
 
 def find_files(path: PathArgument) -> list[Path]:
@@ -122,7 +122,7 @@ def _engine(path: Path, label: str) -> str:
     with path.open("rb") as file:
         start = file.read(4104)
         if start[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
-            required = required_length(file)
+            required = _required_length(file)
             if size < required:
                 raise DataError(
                     f"{label} is truncated: it has {size:,} of {required:,} bytes. {_AGAIN}"
@@ -146,3 +146,81 @@ def _only_group(children: Mapping[str, Any], label: str) -> str:
         f"{label} keeps its data in several groups ({printable(', '.join(groups))}). Choose one: "
         "SpatioTemporalData(xr.open_dataset(path, group=...))."
     )
+
+
+def _required_length(file: BinaryIO) -> int:
+    """Bytes up to the end of the last value. Raises ValueError if the header is not whole.
+
+    The NetCDF library reads whatever a truncated NetCDF-3 file lacks as zeros, which pass for dry
+    days. The header, laid out in Unidata's "NetCDF Classic and 64-bit Offset File Formats", says
+    where the data end.
+    """
+    header = _Header(file)
+    n_records = header.count()
+    if n_records == 256**header.width - 1:  # written as a stream, with the count left open
+        n_records = 0
+    lengths = []
+    for _ in header.entries():
+        header.skip(header.count())
+        lengths.append(header.count())
+    header.skip_attributes()
+
+    end = 0
+    records = []  # the start and the size in one record of each record variable
+    try:
+        for _ in header.entries():
+            header.skip(header.count())
+            shape = [lengths[header.count()] for _ in range(header.count())]
+            header.skip_attributes()
+            size = header.type_size() * math.prod(length for length in shape if length)
+            header.count()  # the stated size, which overflows for large variables
+            start = header.integer(4 if header.version == 1 else 8)
+            if shape and shape[0] == 0:
+                records.append((start, size))
+            else:
+                end = max(end, start + size)
+    except IndexError:
+        raise ValueError("unknown dimension") from None
+    if records and n_records:
+        padded = sum(-(-size // 4) * 4 for _, size in records)
+        stride = records[0][1] if len(records) == 1 else padded
+        end = max(end, *(start + (n_records - 1) * stride + size for start, size in records))
+    return end
+
+
+class _Header:
+    def __init__(self, file: BinaryIO) -> None:
+        self.file = file
+        self.length = file.seek(0, os.SEEK_END)
+        file.seek(3)
+        self.version = self.integer(1)
+        self.width = 8 if self.version == 5 else 4
+
+    def integer(self, n_bytes: int) -> int:
+        data = self.file.read(n_bytes)
+        if len(data) < n_bytes:
+            raise ValueError("the header ends early")
+        return int.from_bytes(data, "big")
+
+    def count(self) -> int:
+        return self.integer(self.width)
+
+    def entries(self) -> range:
+        self.integer(4)  # what kind of list this is
+        return range(self.count())
+
+    def type_size(self) -> int:
+        code = self.integer(4)
+        if code not in _TYPE_SIZES:
+            raise ValueError("unknown type")
+        return _TYPE_SIZES[code]
+
+    def skip(self, n_bytes: int) -> None:
+        if n_bytes > self.length:
+            raise ValueError("the header ends early")
+        self.file.seek(-(-n_bytes // 4) * 4, os.SEEK_CUR)
+
+    def skip_attributes(self) -> None:
+        for _ in self.entries():
+            self.skip(self.count())
+            self.skip(self.type_size() * self.count())

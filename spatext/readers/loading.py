@@ -1,4 +1,4 @@
-"""Reading the selected values, a slab at a time, into one (time, site) array."""
+"""Reading the selected values, a slab at a time, into one (time, site) array in final units."""
 
 from __future__ import annotations
 
@@ -17,15 +17,16 @@ from numpy.typing import NDArray
 from spatext.core.arrays import Floats, Ints
 from spatext.core.errors import DataError
 from spatext.core.memory import memory_limit
-from spatext.core.notes import option
+from spatext.core.notes import about_files, option, warn
 from spatext.core.threads import computed
+from spatext.data.calendars import format_time
 from spatext.data.groups import is_lazy, reduce_runs
 from spatext.data.quantity import Conversion
-from spatext.readers.cleaning import Target, cleaned, merged, packing_error
 
 _SLAB_BYTES = 64e6
 _WIDE_GAP = 32  # cells, beyond which two reads beat one
 _FILE_LOCK = Lock()  # no thread may close a file while another reads
+_SMALLEST_FILL = 999
 
 
 @dataclass(frozen=True)
@@ -52,16 +53,16 @@ def assemble(parts: Sequence[Part], target: Target) -> Floats:
     """Read the parts. Where they overlap they must agree."""
     values = np.full((len(target.times), len(target.ids)), np.nan, target.dtype)
     written = np.zeros(len(values), dtype=bool)
-    slack = 2 * max(packing_error(part.variable, part.conversion) for part in parts)
+    slack = 2 * max(_packing_error(part.variable, part.conversion) for part in parts)
     for part in parts:
         for slab, sites, block in _slabs(part):
             rows, columns = part.rows[slab], part.columns[sites]
             window = target.part(rows, _as_slice(columns))
-            block = cleaned(block, part.variable, part.conversion, window, part.label)
+            block = _cleaned(block, part.variable, part.conversion, window, part.label)
             for turn in _turns(rows):
                 where, new = _outer(rows[turn], columns), block[turn]
                 if written[rows[turn]].any():
-                    new = merged(values[where], new, slack, window.part(turn), part.label)
+                    new = _merged(values[where], new, slack, window.part(turn), part.label)
                 values[where] = new
                 written[rows[turn]] = True
     return values
@@ -105,7 +106,7 @@ def rearrange_lazily(part: Part, target: Target) -> Any:
     low, high = (
         reduce_runs(values[again], rows[again], f, target.dtype) for f in (np.fmin, np.fmax)
     )
-    merged(computed(low), computed(high), 0, target.part(np.unique(rows[again])), part.label)
+    _merged(computed(low), computed(high), 0, target.part(np.unique(rows[again])), part.label)
     return reduce_runs(values, rows, np.fmax, target.dtype)
 
 
@@ -119,7 +120,7 @@ def _clean_block(
 ) -> Floats:
     """Not a closure, which would keep lazy data from being pickled."""
     place = (slice(*ends) for ends in block_info[0]["array-location"])
-    return cleaned(block, like, conversion, target.part(*place), label) if block.size else block
+    return _cleaned(block, like, conversion, target.part(*place), label) if block.size else block
 
 
 def observed_sites(values: Any, stop_early: bool) -> NDArray[np.bool_]:
@@ -225,3 +226,100 @@ def _turns(rows: Ints) -> Iterator[slice | Ints]:
         first = np.unique(rows[left], return_index=True)[1]
         yield left[first]
         left = np.delete(left, first)
+
+
+@dataclass(frozen=True)
+class Target:
+    """The times, sites and type of the block that values are read into."""
+
+    times: NDArray[Any]
+    ids: NDArray[Any]
+    dtype: np.dtype[Any]
+
+    def part(self, rows: Ints | slice, columns: Ints | slice = slice(None)) -> Target:
+        return Target(self.times[rows], self.ids[columns], self.dtype)
+
+
+def float_type(variable: xr.Variable) -> np.dtype[Any]:
+    single = variable.dtype.kind == "f" and variable.dtype.itemsize <= 4
+    return np.dtype(np.float32 if single else np.float64)
+
+
+def _cleaned(
+    block: NDArray[Any], variable: xr.Variable, conversion: Conversion, target: Target, label: str
+) -> Floats:
+    """The block in its final units, without rounding noise or values declared invalid."""
+    block = block.astype(target.dtype, copy=False)
+    low, high = np.fmin.reduce(block, axis=None), np.fmax.reduce(block, axis=None)
+    factor = conversion.factor
+    if conversion.noise and low < 0:
+        noise = max(conversion.noise / factor, _resolution(variable) / 2)
+        block = np.where((block < 0) & (block >= -noise), 0, block)
+    valid_low, valid_high = valid_range(variable)
+    if float(low) < valid_low or float(high) > valid_high:
+        if ((block > valid_high) & (block < _SMALLEST_FILL)).any():
+            warn(about_files.above_valid_max(label, valid_high))
+        block = np.where((block < valid_low) | (block > valid_high), np.nan, block)
+    if (np.isinf(low) or np.isinf(high)) and np.isinf(block).any():
+        row, column = np.argwhere(np.isinf(block))[0]
+        raise DataError(
+            f"{label} has infinite values, one at site {target.ids[column]} and time "
+            f"{format_time(target.times[row])}. Set them to NaN if they stand for gaps."
+        )
+    if factor == 1:
+        return block
+    # An undeclared fill value must stay finite, for the checks to find it.
+    largest = float(np.finfo(target.dtype).max) / max(factor, 1) * (1 - 1e-6)
+    if max(-float(low), float(high)) > largest:
+        block = np.clip(block, -largest, largest)
+    return np.asarray(block * factor)
+
+
+def _merged(old: Floats, new: Floats, slack: float, target: Target, label: str) -> Floats:
+    """Values given twice for the same times and sites. A gap yields to a value."""
+    differs = np.abs(old - new) > slack + 1e-6 * np.abs(old)
+    if differs.any():
+        row, column = np.argwhere(differs)[0]
+        raise DataError(
+            f"{label} repeats the time {format_time(target.times[row])} with different values: "
+            f"{old[row, column]:g} and {new[row, column]:g} at site {target.ids[column]}. "
+            "Remove the wrong steps, or leave out files that overlap."
+        )
+    return np.where(np.isnan(old), new, old)
+
+
+def _packing_error(variable: xr.Variable, conversion: Conversion) -> float:
+    """How far packing may have moved a converted value."""
+    return _resolution(variable) * conversion.factor * 0.51
+
+
+def valid_range(variable: xr.Variable) -> tuple[float, float]:
+    """The range outside which CF takes values as missing, after unpacking."""
+    attrs, encoding = variable.attrs, variable.encoding
+    both = attrs.get("valid_range", ())
+    stated = list(both) if np.shape(both) == (2,) else [None, None]
+    limits = [-np.inf, np.inf]
+    for side, key in enumerate(("valid_min", "valid_max")):
+        limit = np.asarray(attrs.get(key, stated[side])).ravel()
+        if limit.size != 1 or limit.dtype.kind not in "iuf":
+            continue
+        value, resolution = float(limit[0]), _resolution(variable)
+        if resolution and limit.dtype.kind in "iu":
+            unpacked = value * resolution + float(np.ravel(encoding.get("add_offset", 0))[0])
+            # Only a limit of the packed type is sure to be packed itself.
+            wider = max(value, unpacked) if side else min(value, unpacked)
+            value = unpacked if limit.dtype == encoding["dtype"] else wider
+        limits[side] = value + (2 * side - 1) * max(resolution / 2, 1e-6 * abs(value))
+    return (limits[0], limits[1]) if limits[0] < limits[1] else (-np.inf, np.inf)
+
+
+def zero_is_fill(variable: xr.Variable) -> bool:
+    fills = [variable.encoding.get(key, np.nan) for key in ("_FillValue", "missing_value")]
+    unshifted = not np.any(variable.encoding.get("add_offset", 0))
+    return unshifted and any(np.any(np.asarray(fill) == 0) for fill in fills)
+
+
+def _resolution(variable: xr.Variable) -> float:
+    """The distance between the values that a packed variable can hold."""
+    packed = np.dtype(variable.encoding.get("dtype", float)).kind in "iu"
+    return abs(float(np.ravel(variable.encoding.get("scale_factor", 0))[0])) if packed else 0.0

@@ -17,8 +17,7 @@ from spatext.data.notes import Notes, with_notes
 from spatext.data.quantity import is_precipitation
 from spatext.data.timeline import Timeline
 from spatext.readers.building import build_array
-from spatext.readers.calls import call_of, repeatable
-from spatext.readers.dataset import SpatioTemporalData
+from spatext.readers.dataset import SpatioTemporalData, call_of, repeatable
 from spatext.readers.files import PathArgument, find_files, is_table, open_source
 from spatext.readers.pieces import Piece, read_piece
 from spatext.readers.position_roles import CoordsArgument, coordinate_names
@@ -117,7 +116,7 @@ def open_data(
                 piece = read_piece(source, variable, coords, bbox, notes)
             pieces.append(piece.sharing(pieces[-1]) if pieces else piece)
     array = build_array(pieces, request, notes)
-    array.attrs = with_notes(array.attrs, _doubts(array, units))
+    array.attrs = with_notes(array.attrs, _check_precipitation(array, units))
     inputs = [*paths, Path(sites).expanduser()] if isinstance(sites, str | PathLike) else paths
     chosen_part = {"months": months, "start": start, "end": end, "bbox": bbox}
     reading = {"coords": coords, "units": units, "chunks": chunks, **options}
@@ -146,7 +145,7 @@ def _refuse_table_options(paths: list[Path], options: dict[str, Any]) -> None:
         )
 
 
-def _doubts(array: xr.DataArray, units: str | None) -> Notes:
+def _check_precipitation(array: xr.DataArray, units: str | None) -> Notes:
     """Warn of precipitation that does not look like mm in each step."""
     notes = Notes()
     if not is_precipitation(array):

@@ -10,7 +10,7 @@ import xarray as xr
 from spatext.core.errors import DataError
 from spatext.core.notes import option
 from spatext.core.text import listing, printable
-from spatext.data.units import kilometres
+from spatext.data.quantity import kilometres
 from spatext.readers.source import Source, attribute, is_bounds
 
 CoordsArgument: TypeAlias = Sequence[str] | Mapping[str, str] | None
@@ -83,8 +83,8 @@ def find_pairs(source: Source, name: Hashable) -> dict[str, Pair]:
     best: dict[str, tuple[tuple[bool, bool, int], Hashable]] = {}
     for key, variable in source.variables.items():
         if key != name and set(variable.dims) <= set(data.dims):
-            role, sureness = position_role(key, variable)
-            rank = (variable.ndim > 0, key in listed, sureness)
+            role, confidence = position_role(key, variable)
+            rank = (variable.ndim > 0, key in listed, confidence)
             if role and (role not in best or rank > best[role][0]):
                 best[role] = rank, key
     pairs = {a: (best[a][1], best[b][1]) for a, b in _PAIRS if a in best and b in best}

@@ -1,7 +1,9 @@
-"""The positions of a variable's sites, in degrees or in a unit of length."""
+"""The positions of a variable's sites, in degrees or a unit of length; CF grid mappings."""
 
+import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,7 +12,7 @@ from spatext.core.errors import DataError
 from spatext.core.notes import about_files
 from spatext.core.text import listing, printable
 from spatext.data.notes import Notes
-from spatext.data.units import kilometres
+from spatext.data.quantity import kilometres
 from spatext.readers.position_roles import (
     CoordsArgument,
     apply_mapping,
@@ -18,7 +20,6 @@ from spatext.readers.position_roles import (
     find_pairs,
     in_degrees,
 )
-from spatext.readers.projections import distortion, read_crs, to_geographic
 from spatext.readers.source import Source, attribute
 
 _MAX_STRETCH = 0.05
@@ -73,14 +74,14 @@ def find_positions(
     elif chosen == "lon" or (chosen == "rlon" and mapping is not None):
         native = take["rlon"] if "rlon" in found else take["x"]
         km = None if "rlon" in found else positions.km
-        lon, lat = to_geographic(native, km, mapping, source.label)
+        lon, lat = _to_geographic(native, km, mapping, source.label)
         positions.variables |= {"lon": lon, "lat": lat}
         notes.add(about_files.positions_computed())
     elif chosen == "rlon":
         positions.variables["lon"], positions.variables["lat"] = take["rlon"]
         notes.add(about_files.no_rotated_pole())
     elif coords is None:
-        _doubt_projection(source, data, positions, mapping, notes)
+        _check_projection(source, data, positions, mapping, notes)
 
     first, second = positions.pair
     if first.ndim == second.ndim == 1:
@@ -121,13 +122,13 @@ def _length_unit(
         return lengths.pop() if len(lengths) == 1 else None
     # CF's parameters imply no unit for the axes, but a WKT string states one.
     if mapping is not None and {"crs_wkt", "spatial_ref"} & set(mapping.attrs):
-        crs = read_crs(mapping)
+        crs = _read_crs(mapping)
         if crs is not None and crs.is_projected:
             return float(crs.axis_info[0].unit_conversion_factor) / 1000
     return None
 
 
-def _doubt_projection(
+def _check_projection(
     source: Source,
     data: xr.Variable,
     positions: Positions,
@@ -145,6 +146,53 @@ def _doubt_projection(
         if source.from_file and in_range and not (simulated or counted):
             notes.add(about_files.no_position_units())
         return
-    stretch = distortion(x.mean(), y.mean(), positions.km, mapping)
+    stretch = _distortion(x.mean(), y.mean(), positions.km, mapping)
     if stretch > _MAX_STRETCH:
         notes.add(about_files.grid_distortion(stretch))
+
+
+def _read_crs(mapping: xr.Variable | None) -> Any:
+    """The pyproj CRS of a grid mapping, or None where it is absent or incomplete."""
+    if mapping is None:
+        return None
+    import pyproj
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return pyproj.CRS.from_cf(dict(mapping.attrs))
+    except (pyproj.exceptions.CRSError, KeyError, ValueError, TypeError):
+        return None
+
+
+def _to_geographic(
+    native: list[xr.Variable], km: float | None, mapping: xr.Variable | None, label: str
+) -> tuple[xr.Variable, xr.Variable]:
+    """Longitudes and latitudes of rotated coordinates, or of projected ones in units of `km`."""
+    import pyproj
+
+    crs = _read_crs(mapping)
+    if crs is None or (crs.is_projected and km is None):
+        raise DataError(
+            f"{label} has no longitudes and latitudes, and its grid mapping is not complete "
+            "enough to compute them. Add them, or mend the mapping."
+        )
+    scale = 1000 * km / crs.axis_info[0].unit_conversion_factor if km and crs.is_projected else 1
+    sizes = {**native[1].sizes, **native[0].sizes}
+    x, y = (variable.set_dims(sizes).values.astype(float) * scale for variable in native)  # type: ignore[no-untyped-call]
+    lon, lat = pyproj.Transformer.from_crs(crs, crs.source_crs or crs, always_xy=True).transform(
+        x, y
+    )
+    return xr.Variable(tuple(sizes), lon), xr.Variable(tuple(sizes), lat)
+
+
+def _distortion(x: float, y: float, km: float, mapping: xr.Variable | None) -> float:
+    """The relative error of short distances at a projected point; 0 for an unknown projection."""
+    crs = _read_crs(mapping)
+    if crs is None or not crs.is_projected:
+        return 0.0
+    # The true lengths of a step of 1 km along each axis.
+    corners = [xr.Variable("corner", v) for v in np.array([[0, 1, 0], [0, 0, 1]]) / km + [[x], [y]]]
+    lon, lat = (axis.values for axis in _to_geographic(corners, km, mapping, "The data"))
+    metres = crs.get_geod().inv(lon[[0, 0]], lat[[0, 0]], lon[1:], lat[1:])[2]
+    return float(np.abs(1000 / metres - 1).max())

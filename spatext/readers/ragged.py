@@ -32,11 +32,11 @@ def spread_out(source: Source, name: Hashable) -> Source:
     layout = _layout(source, data)
     if layout is None:
         return source
-    station_dim, n_stations, clock = layout
+    station_dim, n_stations, time_name = layout
     remedy = "Split the file by station or by period"
     require_memory(48 * data.size, f"Reading the {data.size:,} samples of {source.label}", remedy)
     stations = _stations(source, data, station_dim, n_stations)
-    times = decode_times(clock, source.variables[clock].transpose(*data.dims), source)
+    times = decode_times(time_name, source.variables[time_name].transpose(*data.dims), source)
     values = data.values.ravel()[: len(stations)]
     times = times[: len(stations)]
     placed = ~is_missing(times) & (stations >= 0)
@@ -71,23 +71,23 @@ def spread_out(source: Source, name: Hashable) -> Source:
 def _layout(source: Source, data: xr.Variable) -> tuple[Hashable, int, Hashable] | None:
     """The station dimension, its length and the name of the samples' times."""
     indices = [variable for variable in source.variables.values() if is_index(variable)]
-    clocks = {
+    candidates = {
         key: evidence
         for key, variable in source.variables.items()
         if set(variable.dims) == set(data.dims)
         and (evidence := time_evidence(key, variable)) not in (0, DATED)
     }
-    if not clocks:
+    if not candidates:
         return None
-    clock = max(clocks, key=clocks.__getitem__)
+    time_name = max(candidates, key=candidates.__getitem__)
     sizes = {dim: n for variable in source.variables.values() for dim, n in variable.sizes.items()}
     if data.ndim == 1:
         for index in indices:
             if index.attrs.get("sample_dimension") == data.dims[0]:
-                return index.dims[0], index.size, clock
+                return index.dims[0], index.size, time_name
             if index.dims == data.dims and index.attrs.get("instance_dimension") in sizes:
                 dim = index.attrs["instance_dimension"]
-                return dim, sizes[dim], clock
+                return dim, sizes[dim], time_name
         return None
     vectors = {k: v for k, v in source.variables.items() if v.ndim == 1 and v.dims[0] in data.dims}
     if data.ndim != 2 or any(
@@ -96,7 +96,7 @@ def _layout(source: Source, data: xr.Variable) -> tuple[Hashable, int, Hashable]
         return None
     # Stations have positions, and samples have nothing but their times.
     dim = max(data.dims, key=lambda dim: sum(v.dims == (dim,) for v in vectors.values()))
-    return dim, sizes[dim], clock
+    return dim, sizes[dim], time_name
 
 
 def _stations(source: Source, data: xr.Variable, dim: Hashable, count: int) -> Ints:

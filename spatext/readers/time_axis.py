@@ -1,4 +1,4 @@
-"""The time axis of joined sources, and the steps that a request selects from it."""
+"""One sorted time axis with one step for all sources, and the steps selected from it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -9,15 +9,26 @@ from numpy.typing import NDArray
 
 from spatext.core.arrays import Bools, Ints
 from spatext.core.errors import DataError
-from spatext.core.notes import option
-from spatext.data.calendars import format_time
+from spatext.core.notes import about_files, option
+from spatext.data.calendars import (
+    DAY,
+    as_numbers,
+    as_times,
+    calendar_of,
+    format_step,
+    format_time,
+    has_dates,
+)
 from spatext.data.declustered import spans_of
+from spatext.data.groups import run_starts
 from spatext.data.notes import Notes
 from spatext.data.seasons import Season
-from spatext.data.timeline import Timeline
+from spatext.data.timeline import STEP_TOLERANCE, Timeline
 from spatext.readers.pieces import Piece
 from spatext.readers.selection import Request, select_steps
-from spatext.readers.stamps import join_stamps, settle_step
+from spatext.readers.times import TimeAxis, is_missing
+
+_STEADY = 20  # equal gaps in a row that show a step of their own, and not absent stamps
 
 
 def time_axis(
@@ -25,7 +36,7 @@ def time_axis(
 ) -> tuple[NDArray[Any], dict[str, Any], list[Ints], float | None]:
     """The selected stamps, their attributes, each piece's rows (-1 for none) and the step."""
     labels = [piece.source.label for piece in pieces]
-    times, rows, widths = join_stamps([piece.time for piece in pieces], labels, notes)
+    times, rows, widths = _join_stamps([piece.time for piece in pieces], labels, notes)
     recorded = pieces[0].time.attrs
     if (spans := _spans(pieces, rows, len(times))) is not None:
         return _declustered_axis(times, recorded, spans, rows, request, notes)
@@ -39,7 +50,7 @@ def time_axis(
         elif keep.any():
             timeline = Timeline.of_times(times[keep], timeline.attrs(int(keep.sum())))
     if keep.any() and (len(pieces) > 1 or recorded.get("step_count") != len(times)):
-        timeline = settle_step(
+        timeline = _check_step(
             timeline, times[keep], None if widths is None else widths[keep], notes
         )
         _require_one_step(pieces, rows, keep, timeline)
@@ -128,3 +139,112 @@ def _require_one_step(
             "together, or its stamps lie between theirs. Open the files separately, and bring "
             "them to the same steps with resample."
         )
+
+
+def _join_stamps(
+    axes: Sequence[TimeAxis], labels: Sequence[str], notes: Notes
+) -> tuple[NDArray[Any], list[Ints], Ints | None]:
+    """The distinct stamps in order, each axis' places among them (-1 for none), and their widths.
+
+    Widths are in seconds, and None unless every axis has usable bounds.
+    """
+    known = [~is_missing(axis.times) for axis in axes]
+    parts = [axis.times[mask] for axis, mask in zip(axes, known, strict=True)]
+    # A long run's early files hold cftime dates, and its later ones NumPy's.
+    early = [part for part in parts if has_dates(part) and calendar_of(part) == "standard"]
+    if early:
+        parts = [as_times(as_numbers(p), early[0]) if p.dtype.kind == "M" else p for p in parts]
+    kinds = [calendar_of(part) if has_dates(part) else "no dates" for part in parts]
+    for kind, label in zip(kinds, labels, strict=True):
+        if kind != kinds[0]:
+            raise DataError(
+                f"{labels[0]} and {label} have different calendars ({kinds[0]}; {kind}). "
+                "Open them separately."
+            )
+    if not all(mask.all() for mask in known):
+        notes.add(about_files.missing_times(sum(int((~mask).sum()) for mask in known)))
+
+    widths: list[Ints] = []
+    for number, axis in enumerate(axes):
+        if axis.bounds is not None and _usable(axis.bounds, parts[number], notes):
+            widths.append(axis.bounds[:, 1] - axis.bounds[:, 0])
+            if (as_numbers(parts[number]) == axis.bounds[:, 1]).all() and widths[
+                -1
+            ].max() <= 31 * DAY:
+                parts[number] = as_times(axis.bounds[:, 0], parts[number])
+                notes.add(about_files.times_moved())
+
+    if len({part.dtype for part in parts}) > 1 and parts[0].dtype.kind == "M":
+        parts = [part.astype("M8[s]") for part in parts]
+    times = np.concatenate(parts)
+    ticks = as_numbers(times)
+    first = places = np.arange(len(ticks))
+    if not (ticks[1:] > ticks[:-1]).all():
+        _, first, places = np.unique(ticks, return_index=True, return_inverse=True)
+    rows = []
+    for mask, own in zip(
+        known, np.split(places, np.cumsum([len(p) for p in parts[:-1]], dtype=int)), strict=True
+    ):
+        rows.append(np.full(len(mask), -1))
+        rows[-1][mask] = own
+    return times[first], rows, np.concatenate(widths)[first] if len(widths) == len(axes) else None
+
+
+def _usable(bounds: Ints, times: NDArray[Any], notes: Notes) -> bool:
+    """Whether bounds are intervals around their stamps that do not overlap."""
+    ticks = as_numbers(times)
+    if not (
+        (bounds[:, 0] <= ticks) & (ticks <= bounds[:, 1]) & (bounds[:, 0] < bounds[:, 1])
+    ).all():
+        return False
+    lower, upper = np.unique(bounds, axis=0).T
+    if (upper[:-1] - lower[1:] > STEP_TOLERANCE * (upper - lower)[:-1]).any():
+        notes.add(about_files.overlapping_bounds())
+        return False
+    return True
+
+
+def _check_step(
+    timeline: Timeline, times: NDArray[Any], widths: Ints | None, notes: Notes
+) -> Timeline:
+    """The timeline with the step that its bounds state. Steps of several lengths are refused."""
+    if timeline.dates is None:
+        return timeline
+    remedy = (
+        "Values over different lengths of time cannot be mixed: select one period with "
+        f"{option('start')} and {option('end')}, or open the parts separately and resample them."
+    )
+    if widths is not None and widths.min() <= DAY * (1 + STEP_TOLERANCE):
+        odd = np.abs(widths / widths[0] - 1) > STEP_TOLERANCE
+        if odd.any():
+            raise DataError(
+                f"The time bounds change from {format_step(widths[0] / DAY)} to "
+                f"{format_step(widths[odd][0] / DAY)} at {format_time(times[odd][0])}. {remedy}"
+            )
+        width = float(np.median(widths))
+        width = round(width / 60) * 60.0 or width  # bounds often end a second early
+        if timeline.step is None or abs(width / timeline.step - 1) > 0.05:
+            return replace(timeline, step=width)
+        return timeline
+    if timeline.step is None:
+        return timeline if widths is None else replace(timeline, step=float(widths[0]))
+
+    gaps = np.diff(timeline.ticks)
+    odd = np.abs(gaps / timeline.step - 1) > STEP_TOLERANCE
+    if not odd.any() or timeline.step_months == 12:
+        return timeline
+    starts = run_starts(gaps)
+    steady = starts[(np.diff(starts, append=len(gaps)) >= _STEADY) & odd[starts]]
+    if len(steady):
+        at = steady[0]
+        raise DataError(
+            f"The time step is {format_step(timeline.step / DAY)} in part of the record, but "
+            f"{format_step(gaps[at] / DAY)} from {format_time(times[at])}. {remedy}"
+        )
+    uneven = np.abs(gaps / timeline.step - np.maximum(np.rint(gaps / timeline.step), 1))
+    # After a long break the stamps may resume anywhere.
+    irregular = (uneven > STEP_TOLERANCE) & (gaps < 3 * timeline.step)
+    if irregular.any():
+        first, step = format_time(times[irregular.argmax()]), format_step(timeline.step / DAY)
+        notes.add(about_files.irregular_times(int(irregular.sum()), first, step))
+    return timeline

@@ -1,20 +1,18 @@
 """Faults in a (time, site) array that would give a confident, wrong fit.
 
-`survey` runs the checks over `slabs` of time, and returns `findings`.
+`screening` runs the checks over `slabs` of time. They make notes, which users get as `findings`.
 
-    fills         undeclared fill values and negative rain
-    totals        running totals
-    wet_only      dry steps that were left out, and so read as gaps
+    fills         undeclared fill values and negative rain, and their masking
+    recording     running totals, and records of wet steps only
     duplicates    sites at one position, or with one series
     shifts        gauges that date their days differently
     quantiles     each site's upper quantiles, found in the same pass
-    masking       impossible values as gaps, for work that cannot wait for a model's checks
 """
 
+from spatext.data.checks.fills import masked, without_impossible
 from spatext.data.checks.findings import DataCheck, Finding, Screening
-from spatext.data.checks.masking import masked, without_impossible
-from spatext.data.checks.survey import check, screen
-from spatext.data.checks.totals import running_totals
+from spatext.data.checks.recording import running_totals
+from spatext.data.checks.screening import check, screen
 
 __all__ = [
     "DataCheck",

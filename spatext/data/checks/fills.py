@@ -1,4 +1,4 @@
-"""Undeclared fill values and negative rain."""
+"""Undeclared fill values and negative rain: finding them, and masking them."""
 
 from __future__ import annotations
 
@@ -7,10 +7,14 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
 from spatext.core.arrays import Bools, Floats, Ints
 from spatext.core.notes import Note, about_data
+from spatext.data.checks.findings import Screening
+from spatext.data.checks.slabs import slabs
+from spatext.data.notes import Notes, notes_of, with_notes
 from spatext.data.quantity import is_precipitation
 
 if TYPE_CHECKING:
@@ -26,17 +30,18 @@ _IMPOSSIBLE = 1e30
 _REPEATED = 3  # steps
 _SPIKE = 10  # steps
 _SPIKE_BAND = 0.035  # holds three whole numbers on each side of 99
+_SLAB_VALUES = 2**16  # small, so that merging lazy steps holds little more than a chunk
 
 
 @dataclass
-class _Tally:
+class _Counts:
     """How often a value occurs at each site, and at how many steps."""
 
     by_site: Ints
     steps: int = 0
 
 
-class Fills:
+class FillValues:
     """Takes impossible and suspect values out of each slab, and judges the suspects at the end.
 
     A suspect is a usual fill code at either end of a slab's range. It is a fill value if it
@@ -47,18 +52,18 @@ class Fills:
         self._rain, self._factor, self._sites = rain, unit_factor, sites
         self._codes = np.sort(np.concatenate([_CODES, _CODES * unit_factor]))
         self._limits = (0.0, _IMPOSSIBLE_RAIN) if rain else (-_IMPOSSIBLE, _IMPOSSIBLE)
-        self._suspects: dict[float, _Tally] = {}
+        self._suspects: dict[float, _Counts] = {}
         self._filled = np.zeros(sites, int)
         self._negative = np.zeros(sites, int)
         self._values: set[float] = set()  # fill values; only the extremes of those that vary
         self._most_negative = 0.0
         self._rest = (np.inf, -np.inf)
-        self._spikes: dict[float, _Tally] = {}
+        self._spikes: dict[float, _Counts] = {}
         self._near_spikes: Counter[float] = Counter()
         self.valid_range = (-np.inf, np.inf)
 
     @classmethod
-    def of(cls, array: xr.DataArray) -> Fills:
+    def of(cls, array: xr.DataArray) -> FillValues:
         """Ready for the slabs of a (time, site) array."""
         factor = float(array.attrs.get("unit_factor", 1.0))
         return cls(array.shape[1], is_precipitation(array), factor)
@@ -74,26 +79,26 @@ class Fills:
         while (coded := _among(np.array([low, high]), self._codes)).any():
             value = low if coded[0] else high
             site, step = np.nonzero(slab == value)
-            self._tally(self._suspects, value, site, step)
+            self._count(self._suspects, value, site, step)
             slab[site, step] = np.nan
             low, high = _ends(slab)
         if low <= high:
             self._rest = (min(self._rest[0], low), max(self._rest[1], high))
 
-    def settle(self) -> dict[float, Ints]:
+    def classify(self) -> dict[float, Ints]:
         """Set `valid_range`, and return the suspects that are real with their count by site."""
         low, high = self._rest
         real = {}
         # From the inside out: a suspect that is real widens the range that the next must clear.
         for value in sorted(self._suspects, key=abs):
-            tally = self._suspects[value]
+            counts = self._suspects[value]
             inner = [v for v in self._values if v * value > 0 and abs(v) < abs(value)]
             gap = max(low - value, value - high)
-            if gap > 0 and (inner or self._stands_apart(value, tally.steps, gap, high - low)):
-                self._filled += tally.by_site
+            if gap > 0 and (inner or self._is_outlier(value, counts.steps, gap, high - low)):
+                self._filled += counts.by_site
                 self._values.add(value)
             else:
-                real[value] = tally.by_site
+                real[value] = counts.by_site
                 low, high = min(low, value), max(high, value)
         if low > high:
             low = high = 0.0
@@ -104,7 +109,7 @@ class Fills:
         return real
 
     def notes(self, ids: NDArray[Any]) -> list[Note]:
-        """What was found, once `settle` has run."""
+        """What was found, once `classify` has run."""
         found = []
         if self._filled.any():
             values = [self._as_stored(value) for value in sorted(self._values)]
@@ -113,10 +118,10 @@ class Fills:
         if self._negative.any():
             sites, count = ids[self._negative > 0].tolist(), int(self._negative.sum())
             found.append(about_data.negative(sites, self._most_negative, count))
-        for value, tally in sorted(self._spikes.items()):
-            count, nearby = int(tally.by_site.sum()), self._near_spikes[value]
-            if tally.steps >= _SPIKE and count > nearby and value < self.valid_range[1]:
-                sites, stored = ids[tally.by_site > 0].tolist(), self._as_stored(value)
+        for value, counts in sorted(self._spikes.items()):
+            count, nearby = int(counts.by_site.sum()), self._near_spikes[value]
+            if counts.steps >= _SPIKE and count > nearby and value < self.valid_range[1]:
+                sites, stored = ids[counts.by_site > 0].tolist(), self._as_stored(value)
                 found.append(about_data.suspect_value(sites, stored, count, nearby, _SPIKE_BAND))
         return found
 
@@ -143,14 +148,14 @@ class Fills:
             equal = large[offset <= _PRECISION * code]
             self._near_spikes[code] += int((offset <= _SPIKE_BAND * code).sum()) - len(equal)
             if len(equal):
-                self._tally(self._spikes, code, *np.divmod(equal, slab.shape[1]))
+                self._count(self._spikes, code, *np.divmod(equal, slab.shape[1]))
 
-    def _tally(self, tallies: dict[float, _Tally], value: float, site: Ints, step: Ints) -> None:
-        tally = tallies.setdefault(value, _Tally(np.zeros(self._sites, int)))
-        tally.by_site += np.bincount(site, minlength=self._sites)
-        tally.steps += len(np.unique(step))
+    def _count(self, by_value: dict[float, _Counts], value: float, site: Ints, step: Ints) -> None:
+        counts = by_value.setdefault(value, _Counts(np.zeros(self._sites, int)))
+        counts.by_site += np.bincount(site, minlength=self._sites)
+        counts.steps += len(np.unique(step))
 
-    def _stands_apart(self, value: float, steps: int, gap: float, span: float) -> bool:
+    def _is_outlier(self, value: float, steps: int, gap: float, span: float) -> bool:
         if steps >= _REPEATED:
             return gap > span / 10
         return gap > span and min(abs(value), abs(value) / self._factor) > 100
@@ -171,3 +176,40 @@ def _among(values: Floats, codes: Floats) -> Bools:
 
 def _ends(slab: Floats) -> tuple[float, float]:
     return float(np.fmin.reduce(slab, axis=None)), float(np.fmax.reduce(slab, axis=None))
+
+
+def without_impossible(
+    array: xr.DataArray, purpose: str, screening: Screening | None = None
+) -> xr.DataArray:
+    """The array with undeclared fill values and negative rain as gaps, and a warning of them.
+
+    Once steps are merged, the checks can no longer see such values. `purpose`, such as
+    "resampling", completes the note. A lazy array is read through once, unless the caller has its
+    `screening`; the other faults in that which merging would hide are then noted too.
+    """
+    notes = Notes(notes_of(array.attrs))
+    if screening is None:
+        fills = FillValues.of(array)
+        for _, slab in slabs(array, size=_SLAB_VALUES):
+            fills.remove(slab)
+        fills.classify()
+        notes.add(*fills.notes(array["site"].values))
+        valid_range = fills.valid_range
+    else:
+        for note in screening.notes:
+            if note.code in ("fill_values", "negative"):
+                notes.add(note)
+            elif note.code in ("running_totals", "wet_only"):
+                notes.add(about_data.merged_fault(note.code, note.arguments))
+        valid_range = screening.valid_range
+    if not np.isinf(valid_range).all():
+        notes.add(about_data.impossible_masked(purpose))
+    return masked(array, valid_range).assign_attrs(with_notes(array.attrs, notes))
+
+
+def masked(array: xr.DataArray, valid_range: tuple[float, float]) -> xr.DataArray:
+    """The array with gaps in the place of values outside the range. Dask arrays stay lazy."""
+    if np.isinf(valid_range).all():
+        return array
+    (low, high), values = valid_range, array.data
+    return array.copy(data=np.where((values >= low) & (values <= high), values, np.nan))

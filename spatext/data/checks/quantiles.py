@@ -46,7 +46,19 @@ class Largest:
             self.add(np.where(k < times, value, -np.inf)[:, None])
 
     def quantile(self, q: float, counts: Ints) -> tuple[Floats, Ints]:
-        """NumPy's default quantile of each site's `counts` values, and how many exceed it."""
+        """NumPy's default quantile of each site's `counts` values, and how many exceed it.
+
+        Notes
+        -----
+        With the sorted ``x[0] <= ... <= x[n - 1]``, ``h = q * (n - 1)`` and ``k = floor(h)``::
+
+            Q(q) = x[k] + (h - k) * (x[k + 1] - x[k])
+
+        References
+        ----------
+        Hyndman, R. J. and Fan, Y. (1996). Sample quantiles in statistical packages. The American
+        Statistician 50, 361-365, definition 7.
+        """
         self._reduce()
         top = self._buffer[:, self._free :]
         top.sort(axis=1)

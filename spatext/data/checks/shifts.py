@@ -52,7 +52,21 @@ class Exceedances:
         self._observed[:, words] = _pack(slab == slab)
 
     def shifts(self, geometry: Geometry, keep: Bools) -> Ints:
-        """For each site, the steps (-1, 0 or 1) by which its record should move to later dates."""
+        """For each site, the steps (-1, 0 or 1) by which its record should move to later dates.
+
+        Notes
+        -----
+        Let ``d[b]`` be a site's matches one step after, less those one step before, in block ``b``
+        of 16 steps. With ``p`` sites, the first condition is a test of the self-normalised sum at
+        the level 0.01 for the network, by Bonferroni's bound::
+
+            abs(sum(d)) / sqrt(sum(d**2)) > Phi^-1(1 - 0.01 / (2 * p))
+
+        References
+        ----------
+        Efron, B. (1969). Student's t-test under symmetry conditions. Journal of the American
+        Statistical Association 64, 1278-1302. It gives the tails of such a sum.
+        """
         geometry, kept = geometry.take(keep), np.flatnonzero(keep)
         nearest = geometry.neighbours(min(_NEIGHBOURS, len(kept) - 1))[1]
         batch = max(1, _WORDS_AT_ONCE // self._exceeds.shape[1])
@@ -71,7 +85,7 @@ class Exceedances:
             among = mutual.sum(axis=3, dtype=int) * (others[:, None] != others)
             weights = np.bitwise_count(self._exceeds[kept[site]] & around).sum(axis=(0, 2))
             lags = geometry.lags(site, others)
-            if _stands_alone(float(_delay(matches[:, site])), weights, among, lags):
+            if _unexplained_by_advection(float(_delay(matches[:, site])), weights, among, lags):
                 shifts[kept[site]] = np.sign(after[site] - before[site])
         return shifts
 
@@ -101,7 +115,7 @@ def notes(shifts: Ints, ids: NDArray[Any]) -> list[Note]:
     return [about_data.shifted(ids[shifts == k].tolist(), k) for k in (1, -1) if k in shifts]
 
 
-def _stands_alone(delay: float, weights: Ints, among: Ints, lags: Floats) -> bool:
+def _unexplained_by_advection(delay: float, weights: Ints, among: Ints, lags: Floats) -> bool:
     """Whether the neighbours agree on the date, and travel explains under half the site's delay.
 
     `among` holds the matches between neighbours, shape (3, k, k), `lags` the vectors from the

@@ -1,6 +1,7 @@
 """The readings of one or more tables, joined into a station Dataset."""
 
 import unicodedata
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -12,27 +13,51 @@ from spatext.core.memory import require_memory
 from spatext.core.notes import option
 from spatext.core.text import listing
 from spatext.data.calendars import format_time
-from spatext.readers.tables.cells import quoted
-from spatext.readers.tables.coordinates import position_axes, site_coords
+from spatext.readers.tables.cells import Cells, quoted
+from spatext.readers.tables.dates import Times
 from spatext.readers.tables.headings import POSITION_ROLES
 from spatext.readers.tables.options import Options
-from spatext.readers.tables.readings import Readings
-from spatext.readers.tables.sites import Facts, read_sites
+from spatext.readers.tables.sites import SiteMetadata, position_axes, read_sites, site_coords
+
+DEFAULT_NAME = "precipitation"
+
+
+@dataclass(frozen=True)
+class Series:
+    """One variable, with a row for each row of the table and a column for each of ``columns``."""
+
+    values: Floats
+    columns: list[int]
+    units: str | None
+    required: bool = True
+
+
+@dataclass(frozen=True)
+class Readings:
+    """``site`` indexes the rows of ``metadata``, and broadcasts against each variable's values."""
+
+    body: Cells
+    times: Times
+    site: Ints
+    metadata: SiteMetadata
+    variables: dict[str, Series] = field(default_factory=dict)
 
 
 def assemble(tables: list[Readings], sites: object, options: Options) -> xr.Dataset:
-    facts = _join_facts(tables)
-    ids = facts.table.index
+    metadata = _join_metadata(tables)
+    ids = metadata.table.index
     if sites is not None:
         listed = read_sites(sites, list(ids), options)
-        facts = Facts(facts.table.assign(**listed.table), facts.units | listed.units)
-    axes = position_axes(facts, tables[0].body.source, options)
+        metadata = SiteMetadata(
+            metadata.table.assign(**listed.table), metadata.units | listed.units
+        )
+    axes = position_axes(metadata, tables[0].body.source, options)
     # Ids that are typed a little differently and stand at one position are one site.
-    keys = [(_plain_id(name), *facts.table.loc[name, axes]) for name in ids]
+    keys = [(_plain_id(name), *metadata.table.loc[name, axes]) for name in ids]
     merged = pd.factorize(pd.Series(keys))[0]
-    facts.table = facts.table.iloc[np.unique(merged, return_index=True)[1]]
+    metadata.table = metadata.table.iloc[np.unique(merged, return_index=True)[1]]
     times = np.unique(np.concatenate([table.times for table in tables]))
-    shape = (len(times), len(facts.table))
+    shape = (len(times), len(metadata.table))
     require_memory(
         16.0 * shape[0] * shape[1] * len(tables[0].variables),
         f"A table of {shape[0]:,} times at {shape[1]:,} sites",
@@ -40,7 +65,7 @@ def assemble(tables: list[Readings], sites: object, options: Options) -> xr.Data
     )
     slots = [
         np.searchsorted(times, table.times)[:, None] * shape[1]
-        + merged[ids.get_indexer(table.facts.table.index)][table.site]
+        + merged[ids.get_indexer(table.metadata.table.index)][table.site]
         for table in tables
     ]
     variables = {}
@@ -53,17 +78,17 @@ def assemble(tables: list[Readings], sites: object, options: Options) -> xr.Data
                 raise
         else:
             variables[name] = (("time", "site"), values, {"units": units} if units else {})
-    unplaced = facts.table[axes].isna().any(axis=1).to_numpy()
+    unplaced = metadata.table[axes].isna().any(axis=1).to_numpy()
     observed = np.any([~np.isnan(v[1]).all(axis=0) for v in variables.values()], axis=0)
     if (unplaced & observed).any():
         raise DataError(
             f"{tables[0].body.source}: no position is given for "
-            f"{listing(map(quoted, facts.table.index[unplaced & observed]))}. Give the "
+            f"{listing(map(quoted, metadata.table.index[unplaced & observed]))}. Give the "
             f"{' and '.join(axes)} of every site in "
             f"{'the table or ' * (sites is None)}{option('sites')}, or remove what is not a site "
             "from the table."
         )
-    coords = {"time": times, **site_coords(facts, axes, {*variables, "time", "site"}, options)}
+    coords = {"time": times, **site_coords(metadata, axes, {*variables, "time", "site"}, options)}
     return xr.Dataset(variables, coords, {"featureType": "timeSeries"}).isel(site=~unplaced)
 
 
@@ -72,8 +97,8 @@ def _plain_id(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
 
 
-def _join_facts(tables: list[Readings]) -> Facts:
-    frames = [table.facts.table for table in tables]
+def _join_metadata(tables: list[Readings]) -> SiteMetadata:
+    frames = [table.metadata.table for table in tables]
     every = pd.concat(frames)
     sources = np.repeat([table.body.source for table in tables], [len(f) for f in frames])
     by_site = every.groupby(level=0, sort=False)
@@ -88,12 +113,13 @@ def _join_facts(tables: list[Readings]) -> Facts:
             )
     units = {
         name: _one_unit(
-            name, [(t.body.source, t.facts.units[name]) for t in tables if name in t.facts.units]
+            name,
+            [(t.body.source, t.metadata.units[name]) for t in tables if name in t.metadata.units],
         )
         for name in every
         if name not in ("lon", "lat")
     }
-    return Facts(by_site.first(), tables[0].facts.units | units)
+    return SiteMetadata(by_site.first(), tables[0].metadata.units | units)
 
 
 def _one_unit(name: str, stated: list[tuple[str, str | None]]) -> str | None:
@@ -143,7 +169,7 @@ def _conflict(name: str, tables: list[Readings], slots: list[Ints], at: int) -> 
             column = series.columns[i]
             word = quoted(table.body.row(row)[column])
             places.setdefault(series.values[row, i], f"{word} in {table.body.place(row, column)}")
-            site = table.facts.table.index[np.broadcast_to(table.site, slot.shape)[row, i]]
+            site = table.metadata.table.index[np.broadcast_to(table.site, slot.shape)[row, i]]
             time = format_time(table.times[row])
     one, two, *_ = places.values()
     return DataError(

@@ -1,5 +1,6 @@
-"""Text split into a rectangle of cells."""
+"""A file's bytes, decoded and split into a rectangle of cells."""
 
+import codecs
 import csv
 import io
 import re
@@ -9,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import chain, count, islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,12 +19,29 @@ from numpy.typing import NDArray
 from spatext.core.arrays import Bools, Ints
 from spatext.core.errors import DataError
 from spatext.core.memory import require_memory
+from spatext.core.notes import option
 from spatext.core.text import printable
 
 _SEPARATORS = "\t;|, "
 _PADDING = " \t\r\n\x00\xa0\u2007\u202f\u200b\u3000"
 _NUMBER_OR_DATE = re.compile(r"[-+]?\d+([.,]\d+)?([eE][-+]?\d+)?|\d+([-/.])\w+\3\d+([T ]\d+:.*)?")
 _END = "\uffff"
+# UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CONTAINERS = {
+    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a spreadsheet or a zip archive. Save it as CSV",
+    (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ"): "compressed. Unpack it first",
+    (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"): "NetCDF. Give it the extension .nc",
+}
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "gbk", "big5", "cp932", "cp949"]
+_CONTROL = re.compile("[\x00-\x08\x0e-\x1a\x1c-\x1f]")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_SAMPLE = 4096
 
 
 @dataclass(frozen=True)
@@ -170,3 +189,66 @@ def _separator(text: str) -> str:
     if scores[","][1] == filled:
         del scores[" "]
     return max(scores, key=scores.__getitem__)
+
+
+def read_text(path: Path, encoding: str | None) -> tuple[str, str | None]:
+    """The file's text, and the name of its encoding if that had to be guessed."""
+    name = printable(path)
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise DataError(f"{name} cannot be read: {error.strerror}. Check the path.") from None
+    for starts, advice in _CONTAINERS.items():
+        if raw.startswith(starts):
+            raise DataError(f"{name} is not a text table: it is {advice}.")
+    try:
+        text, guess = _decode(raw, encoding)
+    except UnicodeDecodeError as error:
+        row = raw.count(b"\n", 0, error.start) + 1
+        raise DataError(
+            f"{name}, row {row}: byte {raw[error.start]:#04x} is not valid {error.encoding} text. "
+            f"The file is cut short or in another encoding: name that with {option('encoding')}, "
+            "or save the file as UTF-8."
+        ) from None
+    head = text[:_SAMPLE]
+    if len(_CONTROL.findall(head)) > max(8, len(head) / 16):
+        raise DataError(f"{name} is not a text table: it holds binary data. Export it as CSV.")
+    # DOS programs end a file with Ctrl-Z, and joined files keep each other's byte-order marks.
+    return text.rstrip("\x1a").replace("\ufeff", ""), guess
+
+
+def _decode(raw: bytes, encoding: str | None) -> tuple[str, str | None]:
+    for mark, marked in _MARKS.items():
+        if raw.startswith(mark):
+            return raw.decode(marked), None
+    head = raw[:_SAMPLE]
+    for offset, unmarked in enumerate(("utf-16-be", "utf-16-le")):
+        if head[offset::2].count(0) > len(head) / 4 > 4 * head[1 - offset :: 2].count(0):
+            return raw.decode(unmarked), None
+    try:
+        # Other encodings are almost never valid UTF-8, and a table and its sites may differ.
+        return raw.decode("utf-8"), None
+    except UnicodeDecodeError:
+        if encoding is not None:
+            return raw.removeprefix(codecs.BOM_UTF8).decode(encoding), None
+    mixed = raw.decode("utf-8", "surrogateescape")
+    stray = len(_STRAY_BYTE.findall(mixed))
+    if len(mixed) - len(mixed.encode("ascii", "ignore")) >= 3 * stray:
+        return _STRAY_BYTE.sub(_as_western, mixed), "UTF-8 mixed with cp1252"
+    guess = _code_page(raw)
+    return raw.decode(guess, "replace"), guess
+
+
+def _as_western(stray: re.Match[str]) -> str:
+    return bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace")
+
+
+def _code_page(raw: bytes) -> str:
+    # Western accents stand alone or in pairs, and are too few for detection by statistics.
+    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", raw):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    words = dict.fromkeys(re.findall(rb"[\x80-\xff][^,;\t\r\n]*", raw))
+    best = from_bytes(b" ".join(words)[:_SAMPLE], cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "cp1252"

@@ -1,10 +1,13 @@
 """The time of each row, from a column of dates or from columns of their parts."""
 
+from __future__ import annotations
+
 import re
+import unicodedata
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import date, datetime
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,16 +18,8 @@ from spatext.core.errors import DataError
 from spatext.core.notes import about_files, option, warn
 from spatext.data.calendars import DAY
 from spatext.readers.tables.cells import Cells, quoted
-from spatext.readers.tables.spellings import (
-    Clock,
-    Spelling,
-    month_number,
-    read_clock,
-    read_spelling,
-)
 
 Times: TypeAlias = NDArray[np.datetime64]
-
 _FIRST_YEAR, _LAST_YEAR = 1678, 2261  # the whole years that nanosecond time stamps can hold
 _ISO = re.compile(r"(1[7-9]|2[01])\d\d-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?", re.ASCII)
 _BEFORE_CLOCK = re.compile(r"[Tt\s_](?=\d\d?:)")
@@ -41,6 +36,37 @@ _NO_SUCH_DAY = (
     f"is not a day of the standard calendar between {_FIRST_YEAR} and {_LAST_YEAR}. Correct or "
     "remove the row. Model calendars need NetCDF."
 )
+# English, German, French, Italian, Spanish, Portuguese and Dutch.
+_MONTH_NAMES = (
+    "january januar janner janvier gennaio enero janeiro januari",
+    "february februar fevrier febbraio febrero fevereiro februari",
+    "march marz maerz mrz mars marzo marco maart mrt",
+    "april avril aprile abril",
+    "may mai maggio mayo maio mei",
+    "june juni juin giugno junio junho",
+    "july juli juillet luglio julio julho",
+    "august aout agosto augustus",
+    "september septembre settembre septiembre setembro",
+    "october oktober octobre ottobre octubre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre dicembre diciembre dezembro",
+)
+_MONTHS = {
+    name[:length]: number
+    for number, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for length in range(3, len(name) + 1)
+    if name[:length] != "jui"
+}
+_CLOCK = (
+    r"(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*(?:([ap])\.?m\.?)?"
+    r"\s*(?:z|utc|gmt)?\s*(?:([-+])(\d\d):?(\d\d)?)?"
+)
+_ONLY_CLOCK = re.compile(_CLOCK)
+_ENDS_IN_CLOCK = re.compile(rf"(.*?)(?:t|[\s,_]+){_CLOCK}")
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[t _]?(\d\d)(\d\d)?(\d\d)?z?)?")
+_WEEKDAY = re.compile(r"^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?\b")
+_FILLER = re.compile(r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b|[-/.,\s年月日년월일]")
 
 
 def read_times(cells: Cells, columns: dict[str, int], date_format: str | None) -> Times:
@@ -128,20 +154,18 @@ def _from_dates(cells: Cells, column: int, date_format: str | None) -> tuple[Int
     day = pd.factorize(np.array([part[0] for part in parts], object))[0]
     time, clock_words = pd.factorize(np.array([p[-1] * (len(p) - 1) for p in parts], object))
     examples = [words[i] for i in np.unique(day, return_index=True)[1]]
-    spellings = []
+    dates = []
     for word in examples:
-        if (spelling := read_spelling(word)) is None:
+        if (written := split_date(word)) is None:
             raise _not_a_date(cells, column, word)
-        spellings.append(spelling)
+        dates.append(written)
     clocks = [read_clock(word) if word else Clock() for word in clock_words]
     if None in clocks:
         raise _not_a_date(cells, column, words[np.argmax(time == clocks.index(None))])
     # A compact stamp such as 2020013109 is not split, and brings its own time of day.
-    own = np.array(
-        [Clock() if ":" in w else s.clock for w, s in zip(examples, spellings, strict=True)]
-    )
+    own = np.array([Clock() if ":" in w else s.clock for w, s in zip(examples, dates, strict=True)])
     clock = np.array(clocks)[time] + own[day]
-    days = _in_one_order(cells, column, examples, spellings)[day]
+    days = _in_one_order(cells, column, examples, dates)[day]
     return (days * DAY + clock[:, 0])[index], clock[index, 1]
 
 
@@ -179,18 +203,18 @@ def _full_year(short: Ints) -> Ints:
     return now - (now - short) % 100
 
 
-def _in_one_order(cells: Cells, column: int, words: list[str], spellings: list[Spelling]) -> Ints:
+def _in_one_order(cells: Cells, column: int, words: list[str], dates: list[DateFields]) -> Ints:
     """Days since 1970, in the one order of day, month and year that fits the whole column."""
 
     def refuse(at: int | np.integer, problem: str) -> DataError:
         return cells.error_at(words[at], [column], problem)
 
-    first = spellings[0]
-    for i, spelling in enumerate(spellings):
+    first = dates[0]
+    for i, written in enumerate(dates):
         # A spreadsheet that rewrites only some dates has often swapped their day and month.
-        if (spelling.orders, spelling.short_year) != (first.orders, first.short_year):
+        if (written.orders, written.short_year) != (first.orders, first.short_year):
             raise refuse(i, f"is not written like {quoted(words[0])}. Write all dates one way.")
-    fields = np.array([spelling.fields for spelling in spellings])
+    fields = np.array([written.fields for written in dates])
     days, valid = {}, {}
     for order in first.orders:
         year, month, day = (fields[:, order.index(part)] for part in "ymd")
@@ -243,3 +267,99 @@ def _format(word: str, order: str, short_year: bool) -> str:
         return "%p" if field[0].lower() in ("am", "pm") else field[0]
 
     return re.sub(r"\d+|[A-Za-z]+", code, word)
+
+
+class Clock(NamedTuple):
+    """Seconds since midnight as written, and the seconds that it is ahead of UTC."""
+
+    seconds: int = 0
+    offset: int = 0
+
+
+class DateFields(NamedTuple):
+    """The three fields of a date, and the orders that they may be in, such as "dmy"."""
+
+    fields: tuple[int, int, int]
+    orders: tuple[str, ...]
+    clock: Clock
+    short_year: bool = False
+
+
+def month_number(word: str) -> int | None:
+    return _MONTHS.get(_fold(word).rstrip("."))
+
+
+def read_clock(word: str) -> Clock | None:
+    match = _ONLY_CLOCK.fullmatch(word.lower())
+    return _clock(*match.groups()) if match else None
+
+
+def split_date(word: str) -> DateFields | None:
+    """The parts of a date, or None if the word is not written like one."""
+    if len(word) > 60:
+        return None
+    word = _fold(word)
+    clock: Clock | None = Clock()
+    if match := _ENDS_IN_CLOCK.fullmatch(word):
+        word, clock = match[1], _clock(*match.groups()[1:])
+    if compact := _COMPACT.fullmatch(word):
+        parts = list(compact.group(1, 2, 3))
+        if compact[4]:
+            clock = _clock(*compact.group(4, 5, 6))
+    else:
+        parts = re.findall(r"\d+|[^\d ]+", _FILLER.sub(" ", _WEEKDAY.sub("", word)))
+    if clock is None:
+        return None
+    if re.fullmatch(r"\d{4}[-/]\d\d|[a-z]+[-. ]+\d{4}", word):
+        parts = [*sorted(parts, key=lambda part: not (part.isdecimal() and len(part) == 4)), "1"]
+    if len(parts) != 3:
+        return None
+    shape = "".join(_kind(part) for part in parts)
+    orders = {
+        "Ynn": ("ymd",),
+        "YMn": ("ymd",),
+        "nnY": ("dmy", "mdy"),
+        "nMY": ("dmy",),
+        "MnY": ("mdy",),
+        "nMn": ("dmy", "ymd"),
+        "Mnn": ("mdy",),
+        "nnn": ("dmy", "mdy", "ymd"),
+    }.get(shape)
+    if orders is None:
+        return None
+    first, second, third = (_MONTHS.get(part) or int(part) for part in parts)
+    return DateFields((first, second, third), orders, clock, "Y" not in shape)
+
+
+def _kind(part: str) -> str:
+    if part.isdecimal():
+        return "n" if len(part) <= 2 else "Y" if len(part) == 4 else "?"
+    return "M" if part in _MONTHS else "?"
+
+
+def _fold(word: str) -> str:
+    if word.isascii():
+        return word.lower()
+    bare = (c for c in unicodedata.normalize("NFKD", word) if not unicodedata.combining(c))
+    return unicodedata.normalize("NFC", "".join(bare)).lower()
+
+
+def _clock(
+    hours: str,
+    minutes: str | None,
+    seconds: str | None,
+    half: str | None = None,
+    sign: str | None = None,
+    zone_hours: str | None = None,
+    zone_minutes: str | None = None,
+) -> Clock | None:
+    hour, minute, second = int(hours), int(minutes or 0), int(seconds or 0)
+    if half:
+        if hour > 12:
+            return None
+        hour = hour % 12 + 12 * (half == "p")
+    total = 3600 * hour + 60 * minute + second
+    if max(minute, second) > 59 or total > 86400:
+        return None
+    offset = 3600 * int(zone_hours or 0) + 60 * int(zone_minutes or 0)
+    return Clock(total, -offset if sign == "-" else offset)

@@ -12,18 +12,18 @@ from spatext.core.errors import DataError
 from spatext.core.notes import about_files, option, warn
 from spatext.core.text import listing
 from spatext.data.quantity import choose_variable
+from spatext.readers.tables.assembly import DEFAULT_NAME, Readings, Series
 from spatext.readers.tables.cells import Cells, quoted
 from spatext.readers.tables.dates import Times
 from spatext.readers.tables.headings import Heading, known_units
 from spatext.readers.tables.numbers import is_amount, is_missing, is_number, read_numbers
 from spatext.readers.tables.options import Options
 from spatext.readers.tables.outline import Outline
-from spatext.readers.tables.readings import DEFAULT_NAME, Readings, Series
 from spatext.readers.tables.sites import (
-    Facts,
+    SiteMetadata,
     one_per_site,
     position_role,
-    read_fact,
+    read_site_variable,
     second_column,
 )
 
@@ -35,15 +35,15 @@ def id_columns(table: Outline, times: Times, options: Options) -> list[int] | No
     if pd.Index(times).has_duplicates:
         roles = {position_role(table.headings[c], options): c for c in table.other_columns}
         pairs = [[roles[a], roles[b]] for a, b in (("lon", "lat"), "xy") if {a, b} <= set(roles)]
-        wordy = [
+        text_columns = [
             c
             for c in table.other_columns
             if table.headings[c].role is None
             and table.body.codes[:, c].all()
             and not any(map(is_number, table.body.distinct(c)[0]))
         ]
-        if len(wordy) == 1 and 2 * len(np.unique(times)) <= len(times) + 1:
-            return wordy
+        if len(text_columns) == 1 and 2 * len(np.unique(times)) <= len(times) + 1:
+            return text_columns
         if pairs and (table.with_role("lon") or table.with_role("rain", "rainy", "value")):
             return pairs[0]
     placed = any(position_role(label, options) for label in table.labels)
@@ -54,11 +54,11 @@ def read_long(
     table: Outline, times: Times, keys: list[int], stem: str, options: Options, positioned: bool
 ) -> Readings:
     """``stem`` names a lone gauge, and ``positioned`` says that ``sites=`` gives positions."""
-    table = _apply_notes(table)
+    table = _apply_units_row(table)
     table, times = _one_element(table, times, options)
     body = table.body
     ids, site = _sites(body, keys, stem)
-    facts = Facts(pd.DataFrame(index=pd.Index(ids, dtype=object)))
+    metadata = SiteMetadata(pd.DataFrame(index=pd.Index(ids, dtype=object)))
     chosen = _chosen_columns(table, keys, options)
     measured = []
     for c in table.other_columns:
@@ -70,29 +70,29 @@ def read_long(
             continue
         elif role:
             if not positioned:
-                name, values, facts.units[role] = read_fact(body, [c], heading, options)
-                if name in facts.table:
+                name, values, metadata.units[role] = read_site_variable(body, [c], heading, options)
+                if name in metadata.table:
                     raise second_column(body, c, name)
-                facts.table[name] = one_per_site(body, c, values, site, len(ids))
+                metadata.table[name] = one_per_site(body, c, values, site, len(ids))
         elif c not in keys:
             described = heading.role in ("elevation", "site")
             lesser = chosen and not _outranks(heading, table.headings[chosen[0]])
             if described or (lesser and _is_per_site(body, c, site)):
-                _add_fact(facts, body, c, heading, site, options)
+                _add_site_variable(metadata, body, c, heading, site, options)
             else:
                 measured.append(c)
     variables = _variables(table, measured, chosen, options)
-    return Readings(body, times, site[:, None], facts, variables)
+    return Readings(body, times, site[:, None], metadata, variables)
 
 
-def _apply_notes(table: Outline) -> Outline:
+def _apply_units_row(table: Outline) -> Outline:
     """Take units from a row below the header. No other row there may hold numbers."""
     headings = list(table.headings)
-    for row in np.flatnonzero(table.notes.lines > table.header_line).tolist():
-        words = table.notes.row(row)
+    for row in np.flatnonzero(table.header_rows.lines > table.header_line).tolist():
+        words = table.header_rows.row(row)
         if any(map(is_number, words)):
             column = next(iter(table.time_columns.values()))
-            raise table.notes.error(row, column, "is not a date. Correct or remove the row.")
+            raise table.header_rows.error(row, column, "is not a date. Correct or remove the row.")
         is_units = table.labels[row].role == "units" or any(map(known_units, words))
         for c in table.other_columns:
             if is_units and words[c].strip("()[]-") and not headings[c].units:
@@ -152,15 +152,15 @@ def _is_per_site(body: Cells, column: int, site: Ints) -> bool:
     return bool(((codes == last[site]) | (codes == 0)).all())
 
 
-def _add_fact(
-    facts: Facts, body: Cells, column: int, heading: Heading, site: Ints, options: Options
+def _add_site_variable(
+    metadata: SiteMetadata, body: Cells, column: int, heading: Heading, site: Ints, options: Options
 ) -> None:
     if not body.codes[:, column].any():
         return
     try:
-        name, values, units = read_fact(body, [column], heading, options)
-        facts.table[name] = one_per_site(body, column, values, site, len(facts.table))
-        facts.units[name] = units
+        name, values, units = read_site_variable(body, [column], heading, options)
+        metadata.table[name] = one_per_site(body, column, values, site, len(metadata.table))
+        metadata.units[name] = units
     except DataError as error:
         if heading.role == "elevation":
             warn(about_files.unreadable_column(quoted(heading.text), str(error)))

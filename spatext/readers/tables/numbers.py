@@ -87,7 +87,7 @@ def read_numbers(cells: Cells, columns: list[int], options: Options) -> tuple[Fl
 def read_site_numbers(
     cells: Cells, columns: list[int], options: Options
 ) -> tuple[Floats, str | None]:
-    """As `read_numbers`, for facts about sites, which often come in another dialect."""
+    """As `read_numbers`, for site metadata, which often come in another dialect."""
     marks = _marks_shown(cells.distinct(columns)[0])
     decimal = next(iter(marks)) if len(marks) == 1 else options.decimal
     return read_numbers(cells, columns, replace(options, decimal=decimal, trace=None))
@@ -148,7 +148,7 @@ def _why_not(word: str) -> str:
 
 
 def _marks_shown(numerals: list[str]) -> dict[str, str]:
-    """Each decimal mark that some numeral leaves no doubt of, with the first such numeral."""
+    """Each decimal mark that some numeral shows unambiguously, with the first such numeral."""
     shown = {}
     for mark in ".,":
         sure = (n for n in numerals if mark in n and _fits(n, mark) and not _EITHER.fullmatch(n))

@@ -1,4 +1,4 @@
-"""Which rows of a table are its header, its data and the text around them."""
+"""Which rows of a table are its header and its data, and which columns give the time."""
 
 import re
 from collections import Counter
@@ -9,35 +9,39 @@ import numpy as np
 from spatext.core.errors import DataError
 from spatext.core.text import listing
 from spatext.readers.tables.cells import Cells, quoted
+from spatext.readers.tables.dates import by_format, read_clock, split_date
 from spatext.readers.tables.headings import (
     NAME_RANK,
     POSITION_ROLES,
+    TIME_ROLES,
     Heading,
     known_units,
     read_heading,
 )
 from spatext.readers.tables.numbers import is_number
 from spatext.readers.tables.options import Options
-from spatext.readers.tables.rows import data_rows, no_rows
-from spatext.readers.tables.time_columns import is_stamp, time_columns
 
 SEARCHED_ROWS = 500
-_FACT_ROLES = (*POSITION_ROLES, "elevation", "units")
+_METADATA_ROLES = (*POSITION_ROLES, "elevation", "units")
+_SUMMARY = re.compile(
+    r"(grand |sub)?(total[se]?|sum|summe|gesamt|mean|average|avg|(max|min)(imum)?|count):?",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
 class Outline:
     """A table in its parts.
 
-    ``notes`` holds the rows beside the header that describe the columns, such as their units or
-    positions, and ``labels`` says what each of those rows is.
+    ``header_rows`` holds the rows beside the header that describe the columns, such as their
+    units or positions, and ``labels`` says what each of those rows is.
     """
 
     header_line: int
     headings: list[Heading]
     time_columns: dict[str, int]
     other_columns: list[int]
-    notes: Cells
+    header_rows: Cells
     labels: list[Heading]
     body: Cells
 
@@ -68,9 +72,13 @@ def outline(cells: Cells, options: Options) -> Outline:
         return read_heading(words[column] or next(filter(None, words[:column]), ""))
 
     top = header
-    while top and label(top - 1).role in (*_FACT_ROLES, "site") and _is_full(cells, top - 1, start):
+    while (
+        top
+        and label(top - 1).role in (*_METADATA_ROLES, "site")
+        and _is_full(cells, top - 1, start)
+    ):
         top -= 1
-    # A first row with a faulty date must be refused, not taken for a note.
+    # A first row with a faulty date must be refused, not taken for metadata.
     while start - 1 > header and _holds_data(cells.row(start - 1), label(start - 1)):
         start -= 1
     beside = [row for row in range(top, start) if row != header]
@@ -82,14 +90,14 @@ def outline(cells: Cells, options: Options) -> Outline:
     cells = replace(cells, headings=tuple(names))
     body = data_rows(cells, header, start, column)
     headings = [read_heading(name) for name in names]
-    times, spent = time_columns(body, headings, column, options)
-    spent |= {
+    times, used = time_columns(body, headings, column, options)
+    used |= {
         c
         for c, heading in enumerate(headings)
         if (heading.role == "counter" or not (c or heading.text)) and _is_counter(body, c)
     }
     others = [
-        c for c, name in enumerate(names) if c not in spent and (name or body.codes[:, c].any())
+        c for c, name in enumerate(names) if c not in used and (name or body.codes[:, c].any())
     ]
     for c in others:
         if not names[c]:
@@ -116,7 +124,7 @@ def _by_heading(cells: Cells, options: Options) -> tuple[int, int, int] | None:
     for row in range(min(len(cells), SEARCHED_ROWS)):
         words = cells.row(row)
         if found and re.search(r"\d", word := words[found[1]]) and cells.widths[row] > 1:
-            if start is None and read_heading(word).role not in _FACT_ROLES:
+            if start is None and read_heading(word).role not in _METADATA_ROLES:
                 start = row
             # Other text with digits is a faulty date, unless a better header follows.
             aligned = cells.separator != " " or cells.widths[row] == cells.widths[found[0]]
@@ -180,13 +188,13 @@ def _by_dates(cells: Cells, options: Options) -> tuple[int, int, int]:
     for row in reversed(range(start)):
         label = read_heading(rows[row][column])
         is_units = all(known_units(word) for word in rows[row] if word)
-        is_fact = label.role in _FACT_ROLES or (
+        is_metadata = label.role in _METADATA_ROLES or (
             label.role == "site"
             and label.site_rank == NAME_RANK
             and row
             and _is_full(cells, row - 1, start)
         )
-        if not (is_units or is_fact or column in dated[row] or re.match(r"\d", label.text)):
+        if not (is_units or is_metadata or column in dated[row] or re.match(r"\d", label.text)):
             return row, start, column
     raise DataError(
         f"{cells.place(start)}: the data start with no header above them. Add one, such as "
@@ -206,3 +214,132 @@ def _is_counter(body: Cells, column: int) -> bool:
     return 2 * len(words) > len(body) and all(
         w.isdecimal() and len(w) < 8 and w == str(int(w)) for w in words
     )
+
+
+def is_stamp(word: str, options: Options) -> bool:
+    if options.date_format and by_format(word, options.date_format):
+        return True
+    written = split_date(word)
+    # Eight digits may as well be a site's id.
+    return written is not None and not (word.isdecimal() and not _is_compact_date(word))
+
+
+def _is_compact_date(word: str) -> bool:
+    return bool(re.match(r"(1[7-9]|2[012])\d\d(0[1-9]|1[012])[0-3]\d", word))
+
+
+def time_columns(
+    body: Cells, headings: list[Heading], key: int, options: Options
+) -> tuple[dict[str, int], set[int]]:
+    """The columns that give the time, by role, and all columns that are about time."""
+    first = body.row(0)
+    roles = [heading.role for heading in headings]
+    names = [heading.name for heading in headings]
+    if "year" in roles and "day" in roles and "month" not in roles:
+        roles = ["month" if n in ("mm", "mo") else r for n, r in zip(names, roles, strict=True)]
+    if "hour" in roles:
+        roles = ["minute" if n in ("min", "mi") else r for n, r in zip(names, roles, strict=True)]
+    for c, word in enumerate(first):
+        if read_clock(word):
+            roles[c] = "clock"
+        elif is_stamp(word, options) and (c == key or roles[c] == "day"):
+            roles[c] = "date"
+    if roles[key] not in ("date", "year") and "date" not in roles:
+        roles[key] = "date"
+    columns: dict[str, int] = {}
+    for c, role in enumerate(roles):
+        if role in (*TIME_ROLES, "clock"):
+            columns.setdefault(str(role), c)
+    dates = [c for c, role in enumerate(roles) if role == "date"]
+    if stamped := [c for c in dates if is_stamp(first[c], options)]:
+        columns["date"] = stamped[0]
+    elif "year" in columns and ("month" in columns or "doy" in columns):
+        if (c := columns.pop("date", -1)) >= 0 and names[c] == "date":
+            columns.setdefault("day", c)
+    elif len(dates) == 1 and not options.date_format and re.fullmatch(r"\d{4}", first[dates[0]]):
+        columns["year"] = columns.pop("date")
+    for c in dates:
+        if c not in stamped and c not in columns.values() and names[c] in ("time", "zeit"):
+            columns.setdefault("hour", c)
+    if "date" in columns:
+        columns = {
+            role: c for role, c in columns.items() if role not in ("year", "month", "day", "doy")
+        }
+    elif {"month", "day"} <= set(columns):
+        columns.pop("doy", None)
+    elif "doy" in columns:
+        columns = {role: c for role, c in columns.items() if role not in ("month", "day")}
+    elif "day" in columns:
+        columns["doy"] = columns.pop("day")
+    # A column headed "data", or a site called Mon, holds amounts.
+    used = {
+        c
+        for c, role in enumerate(roles)
+        if role in (*TIME_ROLES, "clock")
+        and c not in columns.values()
+        and not any(is_number(word) and not word.isdecimal() for word in body.distinct(c)[0])
+    }
+    return columns, used | set(columns.values())
+
+
+def data_rows(cells: Cells, header: int, start: int, key: int) -> Cells:
+    """The rows from ``start`` on, less comments, repeated headers and the footer."""
+    body = cells.take(slice(start, None))
+    width = int(np.flatnonzero([bool(name) for name in cells.headings]).max(initial=0)) + 1
+    keep = ~(body.codes[:, key] == cells.codes[header, key])
+    keep[~keep] = (body.codes[~keep] != cells.codes[header]).any(axis=1)
+    firsts, index = body.distinct(0)
+    comments = np.array([word.startswith("#") for word in firsts], bool)[index]
+    for row in np.flatnonzero(comments).tolist():
+        keep[row] &= body.widths[row] >= width and any(map(is_number, body.row(row)[1:]))
+    body = body.take(keep)
+    end = len(body)
+    while end and _is_footer(body, end - 1, width, firsts):
+        end -= 1
+    body = body.take(slice(end))
+    if not end:
+        raise no_rows(cells)
+    _check_widths(body, width, int(cells.widths[header]))
+    return body
+
+
+def no_rows(cells: Cells) -> DataError:
+    return DataError(f"{cells.source} has a header and no rows of data. Export it again.")
+
+
+def _check_widths(body: Cells, named: int, written: int) -> None:
+    ragged = (body.widths < named) | body.codes[:, written:].any(axis=1)
+    if body.separator == ",":
+        # "1,5," is one cell too long, and that cell is empty: a decimal comma may be the cause.
+        for row in np.flatnonzero(body.widths > max(written, body.widths.min())).tolist():
+            ragged[row] |= not any("." in word for word in body.row(row))
+    if ragged.any():
+        at = int(ragged.argmax())
+        width = body.widths[at]
+        remedy = (
+            "Quote cells that hold the separator, such as numbers with a decimal comma"
+            if width > named
+            else "If the file is cut short, download it again. Otherwise complete the row"
+        )
+        raise DataError(
+            f"{body.place(at)}: {quoted(body.separator.join(body.row(at)[:width]))} has {width} "
+            f"cell{'s' * int(width != 1)}, but the header has {named}. {remedy}."
+        )
+
+
+def _is_footer(body: Cells, row: int, width: int, firsts: list[str]) -> bool:
+    words = [word for word in body.row(row) if word]
+    if any(split_date(word) for word in words) and body.widths[row] >= width:
+        return False
+    if _SUMMARY.fullmatch(words[0]):
+        return True
+    if is_number(words[0]) or re.fullmatch(r"\d[-\d/.:T ]*", words[0]):
+        return False
+    # What is left of a row that was cut short starts as other rows do.
+    if (body.codes[:row, 0] == body.codes[row, 0]).any() and body.codes[row, 0]:
+        return words[0].startswith(("`", "-", "="))
+    if any(first != words[0] and first.startswith(words[0]) for first in firsts):
+        return False
+    numbers = any(map(is_number, words))
+    is_prose = body.widths[row] != width and (body.separator == " " or words[0].count(" ") > 1)
+    return bool(not numbers or is_prose or re.search(":( |$)", words[0]))

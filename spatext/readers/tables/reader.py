@@ -1,6 +1,7 @@
-"""From the paths of gauge tables to a station Dataset."""
+"""From the paths of gauge tables to a station Dataset, or to a list of sites alone."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,15 +10,24 @@ import xarray as xr
 from spatext.core.errors import DataError
 from spatext.core.notes import about_files, warn
 from spatext.core.text import printable
-from spatext.readers.tables.assembly import assemble
-from spatext.readers.tables.cells import quoted, split
+from spatext.readers.tables.assembly import Readings, assemble
+from spatext.readers.tables.cells import quoted, read_text, split
 from spatext.readers.tables.dates import read_times
-from spatext.readers.tables.decoding import read_text
+from spatext.readers.tables.headings import POSITION_ROLES, read_heading
 from spatext.readers.tables.long import id_columns, read_long
 from spatext.readers.tables.options import Options
-from spatext.readers.tables.outline import outline
-from spatext.readers.tables.readings import Readings
+from spatext.readers.tables.outline import data_rows, outline
+from spatext.readers.tables.sites import (
+    as_cells,
+    find_header,
+    position_axes,
+    position_role,
+    read_sites,
+    site_coords,
+)
 from spatext.readers.tables.wide import read_wide
+
+_ROLES = {"site", *POSITION_ROLES, "elevation", None}
 
 
 def read_table(
@@ -61,7 +71,26 @@ def _read_one(path: Path, options: Options, positioned: bool) -> Readings:
     else:
         readings = read_long(table, times, keys, path.stem, options, positioned)
     # Numbers and dates are the same in every code page, so only an id can come out wrong.
-    doubtful = [name for name in readings.facts.table.index if not name.isascii()]
-    if guess and doubtful:
-        warn(about_files.encoding_guessed(printable(path), guess, quoted(doubtful[0])))
+    non_ascii = [name for name in readings.metadata.table.index if not name.isascii()]
+    if guess and non_ascii:
+        warn(about_files.encoding_guessed(printable(path), guess, quoted(non_ascii[0])))
     return readings
+
+
+def read_site_list(path: Path, coords: tuple[str, str] | None) -> dict[str, Any] | None:
+    """The coordinates of the sites, or None if the table is not a plain list of positions."""
+    options = Options(coords=coords)
+    cells = as_cells(path, options)
+    if (header := find_header(cells, options)) is None:
+        return None
+    cells = replace(cells, headings=tuple(cells.row(header)))
+    roles = [position_role(h, options) or h.role for h in map(read_heading, cells.headings)]
+    if not set(roles) <= _ROLES:
+        return None
+    if "site" not in roles:
+        raise DataError(f"{cells.source} has no ids. Add a column headed 'site'.")
+    column = roles.index("site")
+    body = data_rows(cells, header, header + 1, column)
+    ids = list(dict.fromkeys(filter(None, body.words[body.codes[:, column]])))
+    metadata = read_sites(path, ids, options)
+    return site_coords(metadata, position_axes(metadata, cells.source, options), {"site"}, options)

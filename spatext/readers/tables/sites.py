@@ -1,4 +1,4 @@
-"""Facts about sites: positions, elevations and the like."""
+"""Site metadata (positions, elevations and the like), and the coordinates that they become."""
 
 import re
 from collections.abc import Mapping
@@ -15,18 +15,23 @@ from spatext.core.arrays import Floats
 from spatext.core.errors import DataError
 from spatext.core.notes import option
 from spatext.core.text import listing, printable
-from spatext.readers.tables.cells import Cells, quoted, split
-from spatext.readers.tables.decoding import read_text
+from spatext.readers.tables.cells import Cells, quoted, read_text, split
 from spatext.readers.tables.headings import POSITION_ROLES, Heading, known_units, read_heading
 from spatext.readers.tables.numbers import is_missing, is_number, read_degrees, read_site_numbers
 from spatext.readers.tables.options import Options
-from spatext.readers.tables.outline import SEARCHED_ROWS
-from spatext.readers.tables.rows import data_rows
+from spatext.readers.tables.outline import SEARCHED_ROWS, data_rows
+
+_POSITION_ATTRS = {
+    "lon": {"standard_name": "longitude", "units": "degrees_east"},
+    "lat": {"standard_name": "latitude", "units": "degrees_north"},
+    "x": {"standard_name": "projection_x_coordinate"},
+    "y": {"standard_name": "projection_y_coordinate"},
+}
 
 
 @dataclass
-class Facts:
-    """A row a site and a column a fact. Positions are named lon, lat, x and y."""
+class SiteMetadata:
+    """A row a site and a column a variable. Positions are named lon, lat, x and y."""
 
     table: pd.DataFrame
     units: dict[str, str | None] = field(default_factory=dict)
@@ -44,10 +49,10 @@ def position_role(heading: Heading, options: Options) -> str | None:
     return heading.role if heading.role in POSITION_ROLES else None
 
 
-def read_fact(
+def read_site_variable(
     cells: Cells, columns: list[int], heading: Heading, options: Options
 ) -> tuple[str, NDArray[Any], str | None]:
-    """The name, values and units of the fact in these cells. What is unknown is NaN."""
+    """The name, values and units of the site variable in these cells. What is unknown is NaN."""
     role = position_role(heading, options)
     if role in ("lon", "lat"):
         return role, _signed_degrees(cells, columns, heading, role, options), heading.units
@@ -103,7 +108,7 @@ def one_per_site(
     return np.asarray(np.append(values, np.nan)[source])
 
 
-def read_sites(sites: object, ids: list[str], options: Options) -> Facts:
+def read_sites(sites: object, ids: list[str], options: Options) -> SiteMetadata:
     """What ``sites=`` says of the sites with these ids."""
     cells = as_cells(sites, options)
     header = find_header(cells, options)
@@ -130,23 +135,23 @@ def read_sites(sites: object, ids: list[str], options: Options) -> Facts:
     # Sites that the data do not have may be as faulty as they like.
     used = np.isin(site, found)
     body, site = body.take(used), site[used]
-    facts = Facts(pd.DataFrame(index=pd.Index(ids, dtype=object)))
+    metadata = SiteMetadata(pd.DataFrame(index=pd.Index(ids, dtype=object)))
     for c, heading in enumerate(headings):
         if c == key or not heading.name or not body.codes[:, c].any():
             continue
-        name, values, units = read_fact(body, [c], heading, options)
-        if name in facts.table:
+        name, values, units = read_site_variable(body, [c], heading, options)
+        if name in metadata.table:
             if c in positions:
                 raise second_column(body, c, name)
             continue
         try:
-            facts.table[name] = one_per_site(body, c, values, site, len(listed) + 1)[found]
+            metadata.table[name] = one_per_site(body, c, values, site, len(listed) + 1)[found]
         except DataError:
             if c in positions or heading.role == "elevation":
                 raise
         else:
-            facts.units[name] = units
-    return facts
+            metadata.units[name] = units
+    return metadata
 
 
 def second_column(cells: Cells, column: int, name: str) -> DataError:
@@ -211,7 +216,7 @@ def _id_column(
 
 
 def _match(ids: list[str], listed: list[str]) -> NDArray[Any]:
-    """Match exactly, or else without case and leading zeros where that leaves no doubt."""
+    """Match exactly, or else without case and leading zeros where that is unambiguous."""
 
     def loose(name: str) -> str:
         return re.sub(r"^0+(?=\d+$)", "", name.casefold())
@@ -220,13 +225,57 @@ def _match(ids: list[str], listed: list[str]) -> NDArray[Any]:
     near: dict[str, list[int]] = {}
     for name, i in exact.items():
         near.setdefault(loose(name), []).append(i)
-    spellings: dict[str, set[str]] = {}
+    dates: dict[str, set[str]] = {}
     for name in ids:
-        spellings.setdefault(loose(name), set()).add(name.casefold())
+        dates.setdefault(loose(name), set()).add(name.casefold())
 
     def find(name: str) -> int:
         close = near.get(loose(name), [])
-        sure = len(close) == len(spellings[loose(name)]) == 1
+        sure = len(close) == len(dates[loose(name)]) == 1
         return exact.get(name, close[0] if sure else -1)
 
     return np.array([find(name) for name in ids], int)
+
+
+def position_axes(metadata: SiteMetadata, source: str, options: Options) -> list[str]:
+    """The names of the two positions that every site needs."""
+    pairs = [["lon", "lat"], ["x", "y"]]
+    if options.coords and read_heading(options.coords[0]).role not in ("lon", "lat"):
+        pairs.reverse()
+        if "x" not in metadata.table and metadata.units.get("lon") != "degrees":
+            raise DataError(
+                f"{source} has no positions called {listing(map(quoted, options.coords))}. "
+                f"Correct {option('coords')}, or leave it out."
+            )
+    for pair in pairs:
+        if set(pair) <= set(metadata.table) and metadata.table[pair].notna().any().all():
+            return pair
+    raise DataError(
+        f"{source} has no positions for its sites, {listing(map(quoted, metadata.table.index))}. "
+        f"Pass {option('sites')}, a table with the columns site, lon and lat. Or add lon and lat "
+        "(or x and y) as columns of a long table, beside one headed 'site', or as rows below a "
+        "wide header."
+    )
+
+
+def site_coords(
+    metadata: SiteMetadata, axes: list[str], taken: set[str], options: Options
+) -> dict[str, Any]:
+    """The ids, and every variable whose name is not `taken`, over the dimension `site`."""
+    coords: dict[str, Any] = {
+        "site": ("site", np.array(metadata.table.index, str), {"cf_role": "timeseries_id"})
+    }
+    called = {}
+    if options.coords:
+        order = -1 if read_heading(options.coords[0]).role == "lat" else 1
+        called = dict(zip(axes, options.coords[::order], strict=True))
+    for name, column in metadata.table.items():
+        # A second pair of positions with gaps must not win over a whole pair.
+        if name in taken or (name in POSITION_ROLES and name not in axes and column.isna().any()):
+            continue
+        units = metadata.units.get(name)
+        attrs = ({"units": units} if units else {}) | _POSITION_ATTRS.get(name, {})
+        is_text = not pd.api.types.is_numeric_dtype(column)
+        values = np.array(column.fillna(""), str) if is_text else column.to_numpy(float)
+        coords[called.get(name, name)] = ("site", values, attrs)
+    return coords

@@ -6,14 +6,14 @@ import pandas as pd
 from spatext.core.errors import DataError
 from spatext.core.notes import about_files, warn
 from spatext.core.text import listing
+from spatext.readers.tables.assembly import DEFAULT_NAME, Readings, Series
 from spatext.readers.tables.cells import quoted
 from spatext.readers.tables.dates import Times
 from spatext.readers.tables.headings import bracketed, known_units, read_heading
 from spatext.readers.tables.numbers import is_amount, is_missing, is_number, read_numbers
 from spatext.readers.tables.options import Options
 from spatext.readers.tables.outline import Outline
-from spatext.readers.tables.readings import DEFAULT_NAME, Readings, Series
-from spatext.readers.tables.sites import Facts, position_role, read_fact
+from spatext.readers.tables.sites import SiteMetadata, position_role, read_site_variable
 
 
 def read_wide(table: Outline, times: Times, options: Options, positioned: bool) -> Readings:
@@ -22,18 +22,18 @@ def read_wide(table: Outline, times: Times, options: Options, positioned: bool) 
     values, typed = read_numbers(table.body, columns, options)
     ids, headed = _ids_and_units(table, columns)
     stated = {typed} if typed else set()
-    facts = Facts(pd.DataFrame(index=pd.Index(ids, dtype=object)))
+    metadata = SiteMetadata(pd.DataFrame(index=pd.Index(ids, dtype=object)))
     for row, label in enumerate(table.labels):
-        note = table.notes.take([row])
-        words = [note.row(0)[c] for c in columns]
+        line = table.header_rows.take([row])
+        words = [line.row(0)[c] for c in columns]
         role = position_role(label, options)
         if label.role == "units" or (not role and all(map(known_units, filter(None, words)))):
             stated |= {known_units(word) or word.strip("()[]") for word in words if word}
         elif label.name and words != ids and not (role and positioned):
-            name, known, units = read_fact(note, columns, label, options)
-            if role and name in facts.table:
-                raise DataError(f"{note.place(0)} is a second row of {name}. Remove one.")
-            facts.table[name], facts.units[name] = known, units
+            name, known, units = read_site_variable(line, columns, label, options)
+            if role and name in metadata.table:
+                raise DataError(f"{line.place(0)} is a second row of {name}. Remove one.")
+            metadata.table[name], metadata.units[name] = known, units
     given = {unit for unit in headed if unit}
     if not stated and None in headed and given - {"mm"}:
         raise DataError(
@@ -48,28 +48,28 @@ def read_wide(table: Outline, times: Times, options: Options, positioned: bool) 
         )
     series = Series(values, columns, next(iter(stated), None))
     site = np.arange(len(ids))[None, :]
-    return Readings(table.body, times, site, facts, {options.variable or DEFAULT_NAME: series})
+    return Readings(table.body, times, site, metadata, {options.variable or DEFAULT_NAME: series})
 
 
 def _site_columns(table: Outline, options: Options) -> list[int]:
     """All columns but those of remarks and flags."""
     columns: list[int] = []
-    doubtful: list[int] = []
+    left_out: list[int] = []
     for c in table.other_columns:
         heading = table.headings[c]
         if not heading.text:
             continue
         words = [w for w in table.body.distinct(c)[0] if not is_missing(w, options)]
-        if any(map(is_number, table.notes.distinct(c)[0])):
+        if any(map(is_number, table.header_rows.distinct(c)[0])):
             columns.append(c)  # it has a position
         elif heading.role == "remark":
-            doubtful += [c] if any(map(is_number, words)) else []
+            left_out += [c] if any(map(is_number, words)) else []
         else:
-            (columns if not words or any(map(is_amount, words)) else doubtful).append(c)
+            (columns if not words or any(map(is_amount, words)) else left_out).append(c)
     if not columns:
         raise table.no_values()
-    if doubtful:
-        names = [quoted(table.headings[c].text) for c in doubtful]
+    if left_out:
+        names = [quoted(table.headings[c].text) for c in left_out]
         warn(about_files.text_columns(table.body.source, names))
     return columns
 
@@ -97,5 +97,5 @@ def _ids_and_units(table: Outline, columns: list[int]) -> tuple[list[str], set[s
             if label.role == "site":
                 if unit := known_units(ids[0]):
                     units = (units - {None}) | {unit}
-                return [table.notes.row(row)[c] for c in columns], units
+                return [table.header_rows.row(row)[c] for c in columns], units
     return ids, units

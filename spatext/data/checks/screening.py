@@ -1,4 +1,4 @@
-"""Run the checks over an array, in at most two passes."""
+"""Data screening: all the checks over an array, in at most two passes."""
 
 from __future__ import annotations
 
@@ -10,12 +10,11 @@ import numpy as np
 from spatext.core.arrays import Floats, Ints
 from spatext.core.notes import Note, about_data
 from spatext.data.checks import duplicates, shifts
-from spatext.data.checks.fills import Fills
+from spatext.data.checks.fills import FillValues
 from spatext.data.checks.findings import DataCheck, Screening, as_findings
 from spatext.data.checks.quantiles import Largest
+from spatext.data.checks.recording import GapCounts, Increments
 from spatext.data.checks.slabs import count_by_site, slabs
-from spatext.data.checks.totals import Changes
-from spatext.data.checks.wet_only import Spells
 from spatext.data.declustered import THRESHOLD, is_declustered
 from spatext.data.geometry import Geometry
 from spatext.data.notes import notes_of
@@ -31,8 +30,8 @@ _FEWEST_EXCEEDANCES = 10
 
 def check(array: xr.DataArray) -> DataCheck:
     """Everything that is suspect in a (time, site) array."""
-    survey = _Survey(array, same_step=True, quantile=_DEFAULT_QUANTILE)
-    return as_findings([*survey.notes, *survey.threshold_notes()])
+    checks = _Checks(array, same_step=True, quantile=_DEFAULT_QUANTILE)
+    return as_findings([*checks.notes, *checks.threshold_notes()])
 
 
 def screen(array: xr.DataArray, *, same_step: bool, quantile: float | None = None) -> Screening:
@@ -41,22 +40,24 @@ def screen(array: xr.DataArray, *, same_step: bool, quantile: float | None = Non
     `same_step` says that the model pairs values of one step, so that a shifted gauge matters.
     Asking for each site's `quantile` here spares the caller a pass over the data.
     """
-    survey = _Survey(array, same_step=same_step, quantile=quantile)
-    quantiles = None if quantile is None else survey.quantiles[quantile][0]
-    return Screening(survey.keep, tuple(survey.notes), survey.fills.valid_range, quantiles)
+    checks = _Checks(array, same_step=same_step, quantile=quantile)
+    quantiles = None if quantile is None else checks.quantiles[quantile][0]
+    return Screening(checks.keep, tuple(checks.notes), checks.fills.valid_range, quantiles)
 
 
-class _Survey:
+class _Checks:
     def __init__(self, array: xr.DataArray, *, same_step: bool, quantile: float | None) -> None:
         steps, sites = array.shape
         self.array, self.rain = array, is_precipitation(array)
         self.ids = array.coords.variables["site"].values
-        self.fills = Fills.of(array)
+        self.fills = FillValues.of(array)
         self.counts = np.zeros(sites, int)
         self.lowest, self.highest = np.full(sites, np.inf), np.full(sites, -np.inf)
-        self.prints = duplicates.Fingerprints(steps, sites)
-        self.carried = array[THRESHOLD].values if quantile and is_declustered(array) else None
-        self.above_carried = np.zeros(sites, int)
+        self.fingerprints = duplicates.Fingerprints(steps, sites)
+        self.stored_threshold = (
+            array[THRESHOLD].values if quantile and is_declustered(array) else None
+        )
+        self.above_stored = np.zeros(sites, int)
         self.notes = [note for note in notes_of(array.attrs) if note.code == "merged_fault"]
 
         same_step = same_step and shifts.testable(steps, sites)
@@ -75,13 +76,13 @@ class _Survey:
         """The sites at which the default threshold would not serve."""
         if not self.keep.any() or self.timeline.is_yearly:
             return []
-        if self.carried is None:
+        if self.stored_threshold is None:
             quantile, (threshold, exceedances) = (
                 _DEFAULT_QUANTILE,
                 self.quantiles[_DEFAULT_QUANTILE],
             )
         else:
-            quantile, threshold, exceedances = None, self.carried, self.above_carried
+            quantile, threshold, exceedances = None, self.stored_threshold, self.above_stored
         zero = self.keep & (threshold == 0) & (self.lowest == 0)
         few = self.keep & ~zero & (exceedances < _FEWEST_EXCEEDANCES)
         notes, total = [], len(self.ids)
@@ -93,36 +94,38 @@ class _Survey:
 
     def _summarise(self, levels: list[float]) -> dict[float, tuple[Floats, Ints]]:
         """The first pass: all that can be learnt from each site on its own."""
-        changes = Changes(self.timeline, len(self.ids)) if self.rain else None
+        increments = Increments(self.timeline, len(self.ids)) if self.rain else None
         steps, sites = self.array.shape
         # Longer steps are seldom dry, and a declustered step has no one length.
         short = self.rain and (self.timeline.step_days or 1) <= 1 and not is_declustered(self.array)
-        spells = Spells(self.timeline, sites) if short else None
+        gaps = GapCounts(self.timeline, sites) if short else None
         largest = Largest(steps, sites, min(levels), self.array.dtype) if levels else None
         for start, slab in slabs(self.array):
             self.fills.remove(slab)
             missing = np.isnan(slab)
             self.counts += slab.shape[1] - count_by_site(missing)
             np.fmin(self.lowest, np.fmin.reduce(slab, axis=1), out=self.lowest)
-            self.prints.add(start, slab, missing)
-            if self.carried is not None:
-                self.above_carried += (slab > self.carried[:, None].astype(slab.dtype)).sum(axis=1)
-            if changes:
-                changes.add(start, slab)
-            if spells:
-                spells.add(start, slab, missing)
+            self.fingerprints.add(start, slab, missing)
+            if self.stored_threshold is not None:
+                self.above_stored += (slab > self.stored_threshold[:, None].astype(slab.dtype)).sum(
+                    axis=1
+                )
+            if increments:
+                increments.add(start, slab)
+            if gaps:
+                gaps.add(start, slab, missing)
             if largest:
                 largest.add(slab)
-        self.highest = np.fmax.reduce(self.prints.maxima, axis=1, initial=-np.inf)
-        for value, times in self.fills.settle().items():
+        self.highest = np.fmax.reduce(self.fingerprints.maxima, axis=1, initial=-np.inf)
+        for value, times in self.fills.classify().items():
             self.counts += times
             np.minimum(self.lowest, value, out=self.lowest, where=times > 0)
             np.maximum(self.highest, value, out=self.highest, where=times > 0)
             if largest:
                 largest.add_repeated(value, times)
         self.notes += self.fills.notes(self.ids)
-        self.notes += changes.notes(self.ids) if changes else []
-        self.notes += spells.notes(self.ids, self.counts) if spells else []
+        self.notes += increments.notes(self.ids) if increments else []
+        self.notes += gaps.notes(self.ids, self.counts) if gaps else []
         return {q: largest.quantile(q, self.counts) for q in levels} if largest else {}
 
     def _note_constant_sites(self) -> None:
@@ -138,7 +141,7 @@ class _Survey:
 
     def _compare(self, same_step: bool) -> None:
         """The second pass, where one is needed: sites against one another."""
-        candidates = self.prints.candidates(np.flatnonzero(self.keep), self.lowest)
+        candidates = self.fingerprints.candidates(np.flatnonzero(self.keep), self.lowest)
         comparison = duplicates.Comparison(candidates, self.lowest)
         exceedances = None
         if same_step:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,24 +11,37 @@ from spatext.core.arguments import is_whole
 from spatext.core.arrays import Bools, Floats, Ints, column_batches
 from spatext.core.errors import DataError
 from spatext.core.memory import require_memory
-from spatext.core.text import listing
-from spatext.data import Timeline, is_precipitation
-from spatext.data.checks import masked, screen
+from spatext.core.notes import about_data, either, option
+from spatext.data.checks import screen, without_impossible
 from spatext.data.declustered import RUN, SPANS, THRESHOLD, refuse_declustered
 from spatext.data.groups import is_lazy, reduce_runs, run_starts
-from spatext.data.notes import BEFORE_MERGING, Notes, with_notes
+from spatext.data.notes import Notes, with_notes
+from spatext.data.quantity import is_precipitation
 from spatext.data.record import Record
-from spatext.data.thresholds import Quantile, mistaken_for_quantile, site_thresholds
-
-if TYPE_CHECKING:
-    from spatext.data.thresholds import Threshold
+from spatext.data.thresholds import Quantile, Threshold, mistaken_for_quantile, site_thresholds
+from spatext.data.timeline import Timeline
 
 _MOST_STORMY = 0.5  # share of the steps
 _MOST_INCOMPLETE = 0.01  # share of the storms' maxima
 
 
 def decluster(array: xr.DataArray, threshold: Threshold, run: int) -> xr.DataArray:
-    """The (time, site) array with each storm reduced to its site-wise maxima."""
+    """The (time, site) array with each storm reduced to its site-wise maxima.
+
+    Notes
+    -----
+    This is runs declustering of the steps at which any site ``s`` exceeds its threshold. Two such
+    steps in a row, ``t1 < t2``, are in one cluster (a storm) if ``t2 - t1 <= run`` and no time
+    stamp between them is absent. A cluster from step ``a`` to step ``b`` becomes its componentwise
+    maximum::
+
+        Y[s] = max(X[t, s] for a <= t <= b)
+
+    References
+    ----------
+    Coles, S. (2001). An Introduction to Statistical Modeling of Extreme Values, section 5.3.
+    Springer.
+    """
     refuse_declustered(array, "Declustering")
     if not is_whole(run) or run < 1:
         raise DataError(
@@ -36,31 +49,32 @@ def decluster(array: xr.DataArray, threshold: Threshold, run: int) -> xr.DataArr
         )
     if not is_lazy(array.data):
         what = f"Declustering {len(array):,} steps at {array.shape[1]:,} sites"
-        require_memory(3 * array.nbytes, what, 'Select less, or open the data with chunks="auto"')
+        remedy = f"Select less, or open the data with {option('chunks', 'auto')}"
+        require_memory(3 * array.nbytes, what, remedy)
     notes, timeline = Notes(), Timeline.of(array)
     if timeline.is_yearly:
         raise DataError("Yearly values have no storms to merge. Fit them with BlockMaxima.")
-    array = _without_fills(array, notes)
+    # An undeclared fill value would start a storm, and hide the true maximum of another.
+    array = without_impossible(array, "declustering", screen(array, same_step=False))
     levels = site_thresholds(array, threshold)
     record = Record.reduce(array.data, levels)
-    for slip in mistaken_for_quantile(array, threshold, record):
-        notes.warn(str(slip))
-    telling = _telling_sites(array, record, isinstance(threshold, Quantile), notes)
-    exceeding = np.bincount(record.cells.step[telling[record.cells.site]], minlength=len(array))
+    notes.add(*mistaken_for_quantile(array, threshold, record))
+    extreme = _sites_with_extremes(array, record, isinstance(threshold, Quantile), notes)
+    exceeding = np.bincount(record.cells.step[extreme[record.cells.site]], minlength=len(array))
     labels = _label_runs(exceeding > 0, timeline.follows, int(run))
     starts = run_starts(labels)
     spans = np.diff(starts, append=len(labels))
     most = np.maximum.reduceat(exceeding, starts)
     peak = (exceeding > 0) & (exceeding == most[labels])
-    _describe_storms(spans[most > 0], len(array), run, notes)
-    _describe_gaps(record, labels, exceeding > 0, peak, notes)
+    _note_storms(spans[most > 0], len(array), int(run), notes)
+    _note_gaps(record, labels, exceeding > 0, peak, notes)
 
     coords = {
         name: variable[starts] if variable.dims == ("time",) else variable
         for name, variable in array.coords.variables.items()
     }
     if THRESHOLD in coords:
-        notes.warn(f"The covariate '{THRESHOLD}' was replaced. Rename it first to keep it.")
+        notes.add(about_data.covariate_replaced(THRESHOLD))
     coords["time"] = xr.Variable("time", coords["time"].values, timeline.attrs(len(starts)))
     coords[THRESHOLD] = xr.Variable("site", levels, {"units": array.attrs.get("units", "")})
     about = {"long_name": "original steps in this step", RUN: int(run)}
@@ -69,39 +83,25 @@ def decluster(array: xr.DataArray, threshold: Threshold, run: int) -> xr.DataArr
     return xr.DataArray(_maxima(array.data, labels, peak), coords, array.dims, array.name, attrs)
 
 
-def _without_fills(array: xr.DataArray, notes: Notes) -> xr.DataArray:
-    """An undeclared fill value would start a storm, and hide the true maximum of another."""
-    screening = screen(array, same_step=False)
-    for finding in screening.findings:
-        if finding.kind in ("fill_values", "negative"):
-            notes.warn(finding.message)
-        elif finding.kind in ("running_totals", "wet_only"):
-            notes.warn(BEFORE_MERGING + finding.message)
-    if not np.isinf(screening.valid_range).all():
-        notes.add("Impossible values were set missing before declustering.")
-    return masked(array, screening.valid_range)
-
-
-def _telling_sites(array: xr.DataArray, record: Record, quantile: bool, notes: Notes) -> Bools:
+def _sites_with_extremes(
+    array: xr.DataArray, record: Record, quantile: bool, notes: Notes
+) -> Bools:
     """The sites whose exceedances are extreme: not all of their rain, nor all of their values."""
     levels: Floats = np.asarray(record.threshold)
     dry = levels <= 0 if is_precipitation(array) else (levels == 0) & quantile
     if not len(record.cells):
         raise DataError(
             "No value exceeds the threshold, so there is no storm. Give a lower threshold, such "
-            "as Quantile(0.98)."
+            f"as {either('Quantile(0.98)', '--quantile 0.98')}."
         )
     low = (dry | (record.n_counted == record.n_observed)) & (record.n_counted > 0)
     if not record.n_counted[~low].any():
         raise DataError(
             "The threshold is zero or below every value, so that no exceedance is extreme. Give "
-            "a higher one, or keep only the wet season with `months`."
+            f"a higher one, or keep only the wet season with {option('months')}."
         )
     if low.any():
-        notes.warn(
-            f"The threshold is zero or below every value at {listing(array['site'].values[low])}. "
-            "Such sites start no storm, and a fit leaves them out. Give a higher threshold."
-        )
+        notes.add(about_data.sites_without_storms(array["site"].values[low].tolist()))
     return np.asarray(~low)
 
 
@@ -128,21 +128,14 @@ def _maxima(values: Any, labels: Ints, peak: Bools) -> Any:
     return np.where(maxima == infinity, gap, maxima)
 
 
-def _describe_storms(lengths: Ints, n_steps: int, run: int, notes: Notes) -> None:
-    notes.add(
-        f"Declustered with run={run}: {lengths.sum():,} of {n_steps:,} steps became "
-        f"{len(lengths):,} storms, the longest of {lengths.max():,} steps."
-    )
-    if (share := lengths.sum() / n_steps) > _MOST_STORMY:
-        notes.warn(
-            f"{share:.0%} of the steps lie in a storm somewhere, so unrelated storms are merged: "
-            "fits would overstate dependence and count too few events. Use a smaller region, a "
-            "higher threshold or a shorter run, or fit without declustering, since the default "
-            "standard errors allow for persistence."
-        )
+def _note_storms(lengths: Ints, n_steps: int, run: int, notes: Notes) -> None:
+    in_storms, longest = int(lengths.sum()), int(lengths.max())
+    notes.add(about_data.storms_declustered(run, in_storms, n_steps, len(lengths), longest))
+    if (share := in_storms / n_steps) > _MOST_STORMY:
+        notes.add(about_data.storms_merged(share))
 
 
-def _describe_gaps(record: Record, labels: Ints, stormy: Bools, peak: Bools, notes: Notes) -> None:
+def _note_gaps(record: Record, labels: Ints, stormy: Bools, peak: Bools, notes: Notes) -> None:
     """Count the maxima of storms that a site saw only in part."""
     steps = np.flatnonzero(stormy)
     starts = run_starts(labels[steps])
@@ -156,8 +149,6 @@ def _describe_gaps(record: Record, labels: Ints, stormy: Bools, peak: Bools, not
         dropped += int((some & ~kept).sum())
         partial += int((kept & ~whole).sum())
     if dropped or partial:
-        say = notes.warn if dropped + partial > _MOST_INCOMPLETE * total else notes.add
-        say(
-            f"Of {total:,} storm maxima, {dropped:,} were set missing for a gap at the storm's "
-            f"peak, and {partial:,} may be low for a gap at another of its steps."
-        )
+        many = dropped + partial > _MOST_INCOMPLETE * total
+        gaps = about_data.storm_gaps if many else about_data.few_storm_gaps
+        notes.add(gaps(total, dropped, partial))

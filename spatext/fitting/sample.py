@@ -13,8 +13,8 @@ from spatext.core.arrays import Bools, Floats, Ints
 from spatext.core.errors import DataError
 from spatext.core.notes import Note, about_fits, either, warn
 from spatext.core.text import named_sites
-from spatext.data.checks.masking import masked
-from spatext.data.checks.survey import screen
+from spatext.data.checks.fills import masked
+from spatext.data.checks.screening import screen
 from spatext.data.declustered import require_declustered_threshold
 from spatext.data.geometry import Geometry
 from spatext.data.quantity import is_precipitation

@@ -11,24 +11,27 @@ from numpy.typing import NDArray
 from spatext.core.arrays import Bools, Ints
 from spatext.core.errors import DataError
 from spatext.core.memory import require_memory
+from spatext.core.notes import about_files, option
 from spatext.core.text import listing, printable
 from spatext.data.declustered import RUN, SPANS, THRESHOLD, YEARS, incomplete
 from spatext.data.groups import is_lazy
-from spatext.data.notes import Notes, notes_of, with_notes
+from spatext.data.notes import CODES, TEXT, Notes, notes_of, with_notes
 from spatext.data.quantity import Conversion, conversion
 from spatext.data.timeline import Timeline
-from spatext.readers.cleaning import Target, float_type, valid_range, zero_is_fill
-from spatext.readers.joining import join_sites
 from spatext.readers.loading import (
     Part,
+    Target,
     assemble,
     assemble_lazily,
+    float_type,
     observed_sites,
     rearrange_lazily,
+    valid_range,
+    zero_is_fill,
 )
 from spatext.readers.pieces import Piece
 from spatext.readers.selection import Request
-from spatext.readers.sites import Sites, kept, wrap_longitudes
+from spatext.readers.sites import Sites, join_sites, kept, wrap_longitudes
 from spatext.readers.time_axis import time_axis
 
 _RANGES = ("valid_range", "valid_min", "valid_max", "actual_range")
@@ -39,7 +42,7 @@ def build_array(pieces: Sequence[Piece], request: Request, notes: Notes) -> xr.D
     """Join the pieces, select from them, and only then read their values."""
     if not any(piece.n_sites for piece in pieces):
         raise DataError(
-            f"No site lies in `bbox`, which is (west, south, east, north). "
+            f"No site lies in {option('bbox')}, which is (west, south, east, north). "
             f"{pieces[0].source.label} covers {pieces[0].positions.extent()}."
         )
     pieces = [piece for piece in pieces if piece.n_sites]
@@ -71,8 +74,8 @@ def build_array(pieces: Sequence[Piece], request: Request, notes: Notes) -> xr.D
     _note_masking(parts, values, notes)
 
     first = pieces[0]
-    settled = "quantity" in first.variable.attrs and not first.source.from_file
-    usable = _usable_sites(sites, observed_sites(values, stop_early=settled), first.name, notes)
+    read_before = "quantity" in first.variable.attrs and not first.source.from_file
+    usable = _usable_sites(sites, observed_sites(values, stop_early=read_before), first.name, notes)
     coords: dict[Hashable, xr.Variable] = {"time": xr.Variable("time", times, time_attrs)}
     coords |= {"site": sites.coords["site"], **sites.coords}
     if not usable.all():
@@ -130,7 +133,7 @@ def _conversions(
             )
             raise DataError(
                 f"{first} cannot be joined to {second}. Leave out the odd file, or settle it "
-                "with `variable=` or `units=`."
+                f"with {option('variable')} or {option('units')}."
             )
     return changes
 
@@ -139,8 +142,8 @@ def _require_room(pieces: Sequence[Piece], n_steps: int, n_sites: int) -> None:
     remedy = "Select less first, or make it a Dask array with .chunk()"
     if pieces[0].source.from_file:
         remedy = (
-            'Select less with `bbox=`, `months=`, `start=` and `end=`, or pass chunks="auto" to '
-            "work chunk by chunk"
+            f"Select less with {option('bbox')}, {option('months')}, {option('start')} and "
+            f"{option('end')}, or pass {option('chunks', 'auto')} to work chunk by chunk"
         )
     # Dropping empty sites holds a second copy for a moment.
     n_bytes = 2 * n_steps * n_sites * max(float_type(p.variable).itemsize for p in pieces)
@@ -151,16 +154,12 @@ def _note_masking(parts: list[Part], values: Any, notes: Notes) -> None:
     for part in parts:
         low, high = valid_range(part.variable)
         if np.isfinite([low, high]).any():
-            notes.add(f"Values outside the stated valid range ({low:.5g} to {high:.5g}) are gaps.")
+            ends = [end if np.isfinite(end) else None for end in (low, high)]
+            notes.add(about_files.valid_range(*ends))
         if part.conversion.precipitation and zero_is_fill(part.variable):
-            notes.warn(
-                "Zero is declared as the fill value, so dry steps are gaps, which raises quantile "
-                "thresholds. If they are dry, fill them with xarray's fillna(0) first."
-            )
+            notes.add(about_files.zero_fill_value())
     if len(parts) == 1 and len(parts[0].rows) > len(values):
-        notes.add(
-            f"Repeated time stamps that agree were merged: {len(parts[0].rows) - len(values):,}."
-        )
+        notes.add(about_files.repeated_times(len(parts[0].rows) - len(values)))
 
 
 def _usable_sites(sites: Sites, observed: Bools, name: Hashable, notes: Notes) -> Bools:
@@ -173,11 +172,9 @@ def _usable_sites(sites: Sites, observed: Bools, name: Hashable, notes: Notes) -
     if not placed.any():
         raise DataError("The sites have no positions: all are missing. Add them to the data.")
     if not observed.all():
-        notes.add(f"Sites left out for having no value: {listing(sites.ids[~observed])}.")
+        notes.add(about_files.sites_without_values(sites.ids[~observed].tolist()))
     if (observed & ~placed).any():
-        notes.warn(
-            f"Sites left out for having no position: {listing(sites.ids[observed & ~placed])}."
-        )
+        notes.add(about_files.sites_without_positions(sites.ids[observed & ~placed].tolist()))
     _require_two(sites.ids[observed & placed])
     return np.asarray(observed & placed)
 
@@ -207,7 +204,9 @@ def _time_covariates(pieces: Sequence[Piece], parts: Sequence[Part]) -> dict[Has
 
 def _attributes(piece: Piece, change: Conversion) -> dict[Any, Any]:
     original = piece.variable.attrs
-    stale = _RANGES + (_OF_OLD_UNITS if change.units != original.get("units") else ())
+    stale = (TEXT, CODES, *_RANGES) + (
+        _OF_OLD_UNITS if change.units != original.get("units") else ()
+    )
     attrs = kept({key: value for key, value in original.items() if key not in stale})
     if "title" in piece.source.attrs:
         attrs.setdefault("title", printable(piece.source.attrs["title"]))
@@ -217,5 +216,4 @@ def _attributes(piece: Piece, change: Conversion) -> dict[Any, Any]:
         "quantity": "precipitation" if change.precipitation else "other",
         "unit_factor": change.factor * float(earlier),
     }
-    attrs.pop("notes", None)
     return with_notes(attrs, notes_of(original))

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from spatext.core.errors import DataError
+from spatext.core.notes import about_files, option
 from spatext.core.text import listing
 from spatext.data.checks import running_totals
 from spatext.data.groups import is_lazy
@@ -16,8 +17,7 @@ from spatext.data.notes import Notes, with_notes
 from spatext.data.quantity import is_precipitation
 from spatext.data.timeline import Timeline
 from spatext.readers.building import build_array
-from spatext.readers.calls import call_of, repeatable
-from spatext.readers.dataset import SpatioTemporalData
+from spatext.readers.dataset import SpatioTemporalData, call_of, repeatable
 from spatext.readers.files import PathArgument, find_files, is_table, open_source
 from spatext.readers.pieces import Piece, read_piece
 from spatext.readers.position_roles import CoordsArgument, coordinate_names
@@ -116,7 +116,7 @@ def open_data(
                 piece = read_piece(source, variable, coords, bbox, notes)
             pieces.append(piece.sharing(pieces[-1]) if pieces else piece)
     array = build_array(pieces, request, notes)
-    array.attrs = with_notes(array.attrs, _doubts(array, units))
+    array.attrs = with_notes(array.attrs, _check_precipitation(array, units))
     inputs = [*paths, Path(sites).expanduser()] if isinstance(sites, str | PathLike) else paths
     chosen_part = {"months": months, "start": start, "end": end, "bbox": bbox}
     reading = {"coords": coords, "units": units, "chunks": chunks, **options}
@@ -138,20 +138,20 @@ def _refuse_table_options(paths: list[Path], options: dict[str, Any]) -> None:
     if any(map(is_table, paths)):
         tables = listing(path for path in paths if is_table(path))
         raise DataError(f"Tables ({tables}) cannot be joined to other files. Open one kind.")
-    given = [f"`{name}=`" for name, value in options.items() if value is not None]
+    given = [option(name) for name, value in options.items() if value is not None]
     if given:
         raise DataError(
             f"Only gauge tables (.csv, .tsv, .txt) take {listing(given)}. Leave it out."
         )
 
 
-def _doubts(array: xr.DataArray, units: str | None) -> Notes:
+def _check_precipitation(array: xr.DataArray, units: str | None) -> Notes:
     """Warn of precipitation that does not look like mm in each step."""
     notes = Notes()
     if not is_precipitation(array):
         return notes
-    if message := running_totals(array):
-        notes.warn(message)
+    if fault := running_totals(array):
+        notes.add(fault)
     step_days = Timeline.of(array).step_days
     if units is not None or array.attrs["units"] != "mm" or step_days is None:
         return notes
@@ -163,9 +163,6 @@ def _doubts(array: xr.DataArray, units: str | None) -> Notes:
     too_high = array.attrs["unit_factor"] > 1 and step_days <= 1 and np.median(wet) > 500
     too_low = len(sample) * step_days >= 90 and wet.max() < 0.3 * min(step_days, 1)
     if too_high or too_low:
-        found = f"a median of {np.median(wet):.3g}" if too_high else f"at most {wet.max():.3g}"
-        notes.warn(
-            f"Wet steps of '{array.name}' have {found} mm, which is not like rain. If the file "
-            "mislabels its units, state the true ones with `units=`."
-        )
+        depth = float(np.median(wet) if too_high else wet.max())
+        notes.add(about_files.unlike_rain(str(array.name), depth, too_high))
     return notes

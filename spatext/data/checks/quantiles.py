@@ -5,6 +5,7 @@ from numpy.typing import DTypeLike
 
 from spatext.core.arrays import Floats, Ints
 from spatext.core.memory import memory_limit, require_memory
+from spatext.core.notes import option
 
 _LEAST_ROOM = 2**20  # values taken in before the smaller ones are thrown out
 
@@ -25,7 +26,7 @@ class Largest:
         require_memory(
             (self._size + room) * sites * dtype.itemsize,
             f"Finding the {lowest_quantile:g} quantile of {steps * sites:,} values",
-            "Take a smaller region with `bbox`, or a shorter period",
+            f"Take a smaller region with {option('bbox')}, or a shorter period",
         )
         self._buffer = np.empty((sites, self._size + room), dtype)
         self._free = self._size + room
@@ -45,7 +46,19 @@ class Largest:
             self.add(np.where(k < times, value, -np.inf)[:, None])
 
     def quantile(self, q: float, counts: Ints) -> tuple[Floats, Ints]:
-        """NumPy's default quantile of each site's `counts` values, and how many exceed it."""
+        """NumPy's default quantile of each site's `counts` values, and how many exceed it.
+
+        Notes
+        -----
+        With the sorted ``x[0] <= ... <= x[n - 1]``, ``h = q * (n - 1)`` and ``k = floor(h)``::
+
+            Q(q) = x[k] + (h - k) * (x[k + 1] - x[k])
+
+        References
+        ----------
+        Hyndman, R. J. and Fan, Y. (1996). Sample quantiles in statistical packages. The American
+        Statistician 50, 361-365, definition 7.
+        """
         self._reduce()
         top = self._buffer[:, self._free :]
         top.sort(axis=1)

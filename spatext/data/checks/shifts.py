@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spatext.core.arrays import Bools, Floats, Ints
-from spatext.data.checks.findings import Finding, about
+from spatext.core.notes import Note, about_data
 from spatext.data.checks.slabs import WORD
 from spatext.data.geometry import Geometry
 
@@ -52,7 +52,21 @@ class Exceedances:
         self._observed[:, words] = _pack(slab == slab)
 
     def shifts(self, geometry: Geometry, keep: Bools) -> Ints:
-        """For each site, the steps (-1, 0 or 1) by which its record should move to later dates."""
+        """For each site, the steps (-1, 0 or 1) by which its record should move to later dates.
+
+        Notes
+        -----
+        Let ``d[b]`` be a site's matches one step after, less those one step before, in block ``b``
+        of 16 steps. With ``p`` sites, the first condition is a test of the self-normalised sum at
+        the level 0.01 for the network, by Bonferroni's bound::
+
+            abs(sum(d)) / sqrt(sum(d**2)) > Phi^-1(1 - 0.01 / (2 * p))
+
+        References
+        ----------
+        Efron, B. (1969). Student's t-test under symmetry conditions. Journal of the American
+        Statistical Association 64, 1278-1302. It gives the tails of such a sum.
+        """
         geometry, kept = geometry.take(keep), np.flatnonzero(keep)
         nearest = geometry.neighbours(min(_NEIGHBOURS, len(kept) - 1))[1]
         batch = max(1, _WORDS_AT_ONCE // self._exceeds.shape[1])
@@ -71,7 +85,7 @@ class Exceedances:
             among = mutual.sum(axis=3, dtype=int) * (others[:, None] != others)
             weights = np.bitwise_count(self._exceeds[kept[site]] & around).sum(axis=(0, 2))
             lags = geometry.lags(site, others)
-            if _stands_alone(float(_delay(matches[:, site])), weights, among, lags):
+            if _unexplained_by_advection(float(_delay(matches[:, site])), weights, among, lags):
                 shifts[kept[site]] = np.sign(after[site] - before[site])
         return shifts
 
@@ -96,22 +110,12 @@ class Exceedances:
         return by_block.sum(axis=2, dtype=int), spread
 
 
-def findings(shifts: Ints, ids: NDArray[Any]) -> list[Finding]:
-    """One finding for each direction that occurs."""
-    found = []
-    for shift, direction in ((1, "later"), (-1, "earlier")):
-        text = (
-            "The exceedances at {sites} match their neighbours' better when shifted one step "
-            f"{direction}. Such gauges usually date their days differently, which weakens the "
-            "fitted dependence. Check when they are read, then move their records "
-            f"(DataArray.shift(time={shift})) or leave them out."
-        )
-        if (shifts == shift).any():
-            found.append(about("shifted", ids[shifts == shift], text))
-    return found
+def notes(shifts: Ints, ids: NDArray[Any]) -> list[Note]:
+    """One note for each direction that occurs."""
+    return [about_data.shifted(ids[shifts == k].tolist(), k) for k in (1, -1) if k in shifts]
 
 
-def _stands_alone(delay: float, weights: Ints, among: Ints, lags: Floats) -> bool:
+def _unexplained_by_advection(delay: float, weights: Ints, among: Ints, lags: Floats) -> bool:
     """Whether the neighbours agree on the date, and travel explains under half the site's delay.
 
     `among` holds the matches between neighbours, shape (3, k, k), `lags` the vectors from the

@@ -16,6 +16,7 @@ from spatext.core.derivatives import Number, variables
 from spatext.core.errors import DataError
 from spatext.core.memory import require_memory, require_room
 from spatext.core.notes import about_fits, either, option
+from spatext.data.aggregation import block_maxima
 from spatext.data.declustered import is_declustered, refuse_declustered
 from spatext.data.geometry import Geometry
 from spatext.data.quantity import is_precipitation

@@ -34,10 +34,11 @@ def run(args: Namespace) -> int:
         return 0
     with held_warnings() as held:
         data = read_data(args)
-        notes = [str(note) for note in notes_of(data.array.attrs)]
-        warned = {for_shell(text) for text in held}
+        kept = {f"{note} [{note.code}]": str(note) for note in notes_of(data.array.attrs)}
+        notes = list(kept.values())
+        warned = {for_shell(kept[text]) for text in held if text in kept}
         if results_show_here() and not args.json:
-            held[:] = [text for text in held if text not in notes]  # or they would show twice
+            held[:] = [text for text in held if text not in kept]  # or they would show twice
     findings = tuple(replace(found, message=for_shell(found.message)) for found in data.check())
     record = _record(data)
     record["notes"] = [

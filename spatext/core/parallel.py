@@ -153,6 +153,7 @@ def _locally(job: _Job, tasks: list[Any], workers: int) -> Generator[Any, None, 
 
 def _in_processes(job: _Job, batches: list[list[Any]], workers: int) -> Iterator[Any]:
     # Unlike multiprocessing, loky neither forks a threaded process nor reruns the user's script.
+    # joblib.Parallel has one pool for the whole process, so two open maps would hang each other.
     from joblib.externals.loky import ProcessPoolExecutor
 
     pool = ProcessPoolExecutor(

@@ -73,6 +73,11 @@ def test_errors_and_warnings_of_workers_reach_the_caller(eager):
     assert [warning.message.code for warning in caught] == ["dry"]
 
 
+def test_two_maps_can_be_open_at_once(eager):
+    first, second = (parallel_map(pow, range(8), shared=base, workers=2) for base in (2, 3))
+    assert list(zip(first, second, strict=True)) == [(2**k, 3**k) for k in range(8)]
+
+
 def test_a_dead_worker_is_a_clear_error(eager):
     with pytest.raises(SpatextError, match="worker process died"):
         list(parallel_map(lambda _, item: item and os._exit(1), range(4), workers=2))

@@ -27,7 +27,15 @@ if TYPE_CHECKING:
     from spatext.diagnostics.coefficients import extremal_coefficients
     from spatext.margins import GEV, GeneralizedPareto
     from spatext.models import BlockMaxima, LedfordTawn, PairwiseResults, RootzenTajvidi, load
-    from spatext.processes import BrownResnick, ExtremalT, Schlather, Smith
+    from spatext.processes import (
+        BrownResnick,
+        ExtremalT,
+        GaussianCopula,
+        Inverted,
+        MaxMixture,
+        Schlather,
+        Smith,
+    )
     from spatext.readers.dataset import SpatioTemporalData
     from spatext.readers.opening import open_data
     from spatext.workflows.comparison import compare
@@ -45,8 +53,11 @@ __all__ = [
     "DataWarning",
     "Estimator",
     "ExtremalT",
+    "GaussianCopula",
     "GeneralizedPareto",
+    "Inverted",
     "LedfordTawn",
+    "MaxMixture",
     "PairwiseResults",
     "Quantile",
     "RootzenTajvidi",
@@ -86,7 +97,15 @@ _HOMES = {
     "data.thresholds": ["Quantile"],
     "readers.dataset": ["SpatioTemporalData"],
     "readers.opening": ["open_data"],
-    "processes": ["BrownResnick", "ExtremalT", "Schlather", "Smith"],
+    "processes": [
+        "BrownResnick",
+        "ExtremalT",
+        "GaussianCopula",
+        "Inverted",
+        "MaxMixture",
+        "Schlather",
+        "Smith",
+    ],
     "margins": ["GEV", "GeneralizedPareto"],
     "models": ["BlockMaxima", "LedfordTawn", "PairwiseResults", "RootzenTajvidi", "load"],
     "workflows.study": ["Estimator", "run_study", "summarise_study"],

@@ -98,9 +98,9 @@ def choose_processes(args: Namespace, *, fitting: bool) -> dict[str, Process]:
 
 
 def _families(name: str, *, allow_all: bool) -> dict[str, type[Process]]:
-    from spatext.processes import BUILT_IN
+    from spatext.processes import MAX_STABLE
 
-    families = {name_of(family): family for family in BUILT_IN.values()}
+    families = {name_of(family): family for family in MAX_STABLE}
     if allow_all and name.lower() == "all":
         return families
     for known, family in families.items():

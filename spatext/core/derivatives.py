@@ -134,6 +134,35 @@ def with_value(x: Number, value: Any) -> Number:
     return Jet(value, x.first, x.second, x.depth) if isinstance(x, Jet) else value
 
 
+def take(x: Number, terms: Any) -> Number:
+    """Some of the terms of `x`. What is one number for all terms stays so."""
+    if isinstance(x, Jet):
+        first = {i: take(each, terms) for i, each in x.first.items()}
+        second = {ij: take(each, terms) for ij, each in x.second.items()}
+        return Jet(take(x.value, terms), first, second, x.depth)
+    return x[terms] if np.ndim(x) else x
+
+
+def patched(x: Number, terms: Any, better: Number) -> Number:
+    """`x` with `better` in the place of some of its terms. Both have the same derivatives."""
+
+    def put(old: Any, new: Any) -> Any:
+        merged = np.array(np.broadcast_to(old, np.shape(value_of(x))))
+        merged[terms] = new
+        return merged
+
+    if not isinstance(x, Jet):
+        return put(x, better)
+    first = {i: put(each, better.d(i)) for i, each in x.first.items()}
+    second = {ij: put(each, better.d2(*ij)) for ij, each in x.second.items()}
+    return Jet(put(x.value, better.value), first, second, x.depth)
+
+
+def apply(x: Number, value: Any, derivatives: Callable[[], tuple[Any, Any]]) -> Number:
+    """``f(x)``, from its value and, only if `x` is a jet, its two derivatives."""
+    return x.apply(value, *derivatives()) if isinstance(x, Jet) else value
+
+
 def compose(outer: Jet, inner: Sequence[Number]) -> Number:
     """``f(*inner)``, where `outer` holds ``f`` and its derivatives at the values of `inner`."""
     jets = {k: x for k, x in enumerate(inner) if isinstance(x, Jet)}

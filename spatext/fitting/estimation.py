@@ -227,6 +227,7 @@ def _summary_info(problem: Problem) -> SummaryInfo:
         likelihood=", ".join(likelihood),
         is_maxima=problem.record.is_maxima,
         extremes=_extremes_in_words(problem),
+        tail=problem.composite.tail,
         by_quantile=isinstance(choices.threshold, Quantile),
         family=margins if isinstance(margins, str) else family,
         rules=_rules(margins) if isinstance(margins, Family) else {},

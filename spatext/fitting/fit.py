@@ -64,6 +64,8 @@ class SummaryInfo:
     #: What counts as extreme, in words: the threshold, or the blocks.
     extremes: str
     by_quantile: bool
+    #: The chance of exceeding the level that was fitted. Version 1 files, all max-stable, lack it.
+    tail: float | None
     #: "generalized Pareto", "GEV", "ranks", "frechet" or "gumbel".
     family: str
     #: For each parameter of the margins, "site", "pooled", "fixed" or its formula.

@@ -14,6 +14,7 @@ from spatext.likelihood.composite import Composite
 from spatext.likelihood.expansion import Expansion
 from spatext.likelihood.information import Information
 from spatext.likelihood.newton import Maximum, Objective, Point, Stop, maximise
+from spatext.likelihood.terms import Terms
 from spatext.margins.parametric import ParametricMargins
 from spatext.processes import SearchSpace
 from spatext.processes.laws.base import Order
@@ -28,6 +29,8 @@ METHODS = {
     "powell": "Powell",
 }
 _FIRST_STEP_ITERATIONS = 500
+_SAMPLED_TERMS, _SAMPLED_PAIRS = 15_000, 40
+_START_WEIGHTS = (0.3, 0.8, 0.0, 1.0)
 
 
 def first_step_objective(margins: ParametricMargins) -> Objective:
@@ -70,6 +73,7 @@ def fit_process(
     maxiter: int = 100,
     *,
     detail: bool = True,
+    fallback: bool = True,
 ) -> tuple[Maximum, Floats]:
     """The second step, and the start that led to it. Its detail is an expansion by step.
 
@@ -94,12 +98,16 @@ def fit_process(
         else:
             expansion = Expansion(composite, plain, links, n_process, Order.LINK)
         information = Information.dense(-expansion.process_hessian())
-        gradient = expansion.process_gradient()
-        return Point(expansion.value, gradient, information, expansion if last else None)
+        gradient, kept = expansion.process_gradient(), expansion if last else None
+        return Point(expansion.value, gradient, information, kept, space.idle(u))
 
     def candidates() -> Iterator[Floats]:
         yield from starts
-        if n_process:
+        if not fallback:
+            return
+        if n_process and space.parts:
+            yield from _mixture_starts(composite, space, coefficients)
+        elif n_process:
             yield from space.starts(*composite.empirical_coefficients(plain.log_z), composite.tail)
         else:
             yield np.empty(0)
@@ -122,6 +130,36 @@ def fit_process(
         )
     found, start = best
     return (_with_detail(found, objective) if detail else found), start
+
+
+def _mixture_starts(composite: Composite, space: SearchSpace, coefficients: Floats) -> list[Floats]:
+    """A mixture has local maxima. These are those of a sample of the pairs, the highest first.
+
+    The searches start from the parts' own fits, at several weights.
+    """
+    terms = composite.terms
+    count = max(len(terms.pairs) * _SAMPLED_TERMS // len(terms), _SAMPLED_PAIRS)
+    by_distance = np.argsort(np.hypot(*space.lags.T), kind="stable")
+    chosen = np.sort(
+        by_distance[np.unique(np.linspace(0, len(by_distance) - 1, count).astype(int))]
+    )
+    few, lags = (
+        replace(composite, terms=Terms(terms.record, terms.cells, terms.pairs[chosen])),
+        space.lags[chosen],
+    )
+    values: dict[str, float] = {}
+    for prefix, part in space.parts.items():
+        own = SearchSpace(part, lags)
+        alone, _ = fit_process(replace(few, law=part.law), own, coefficients, detail=False)
+        values |= {f"{prefix}:{name}": x for name, x in own.values(alone.x).items()}
+    sampled, found = SearchSpace(space.process, lags), []
+    for weight in _START_WEIGHTS if "weight" in space.names else [None]:
+        start = sampled.coordinates(values | {"weight": weight})
+        found.append(
+            fit_process(few, sampled, coefficients, [start], detail=False, fallback=False)[0]
+        )
+    found.sort(key=lambda each: -each.point.value)
+    return [space.coordinates(sampled.values(each.x)) for each in found]
 
 
 def fit_jointly(
@@ -152,8 +190,9 @@ def fit_jointly(
             composite, nodes, links, n_process, Order.ALL, by_step=last and detail
         )
         information = Information.dense(-expansion.hessian(estimated))
-        gradient = expansion.gradient(estimated)
-        return Point(expansion.value, gradient, information, expansion if last else None)
+        gradient, kept = expansion.gradient(estimated), expansion if last else None
+        idle = np.pad(space.idle(x[len(estimated) :]), (len(estimated), 0))
+        return Point(expansion.value, gradient, information, kept, idle)
 
     lower = np.r_[margins.lower_bounds(), space.lower]
     upper = np.r_[np.full(len(estimated), np.inf), space.upper]

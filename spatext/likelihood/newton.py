@@ -36,6 +36,8 @@ class Point:
     gradient: Floats
     information: Information
     detail: Any = None
+    #: The coordinates that have no effect here. They stay put, like those on a bound.
+    idle: Bools | bool = False
 
     def is_finite(self) -> bool:
         finite = np.isfinite(self.value) and np.isfinite(self.gradient).all()
@@ -112,7 +114,7 @@ def _direction(
     def leaving(direction: Floats) -> Bools:
         return ((x <= lower) & (direction < 0)) | ((x >= upper) & (direction > 0))
 
-    held = leaving(point.gradient)
+    held = leaving(point.gradient) | point.idle
     while True:
         inverse = point.information.invert(held)
         step = inverse @ point.gradient

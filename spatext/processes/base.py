@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -18,18 +18,18 @@ from spatext.core.memory import require_memory
 from spatext.core.parameters import Domain, Parameter
 from spatext.processes.laws.base import Copula
 from spatext.processes.laws.max_stable import MaxStableLaw
-from spatext.processes.metric import LOG_ZERO, Lags, Metric
+from spatext.processes.metric import Lags, Metric
 from spatext.processes.simulation.fields import Fields
 from spatext.processes.simulation.functions import ExtremalFunctions
 from spatext.processes.simulation.maxima import MaxStableFields
 from spatext.processes.simulation.series import simulate_series
-from spatext.processes.transforms import Transform
+from spatext.processes.transforms import ScalarTransform, Transform
 
 if TYPE_CHECKING:
     import xarray as xr
     from numpy.typing import ArrayLike
 
-_CHI = Parameter("chi", Domain(0.0, 1.0))
+_CHI, _QUANTILE = Parameter("chi", Domain(0.0, 1.0)), Parameter("quantile", Domain(0.0, 1.0))
 _LOG_FAR = 300.0  # the log of a length, in ranges, that is as good as infinite
 
 
@@ -55,7 +55,7 @@ class Process(ABC):
             if isinstance(field.default, bool) and not isinstance(given, bool | np.bool_):
                 raise DataError(f"{field.name} is {given!r}; give True or False.")
         for parameter in self.parameters:
-            if (given := getattr(self, parameter.name)) is not None:
+            if (given := vars(self).get(parameter.name)) is not None:
                 value = parameter.check(given)
                 if period := parameter.domain.period:
                     # The first remainder of a tiny negative value rounds to the period.
@@ -120,7 +120,7 @@ class Process(ABC):
             raise DataError(f"lags has shape {np.shape(lags)}; give lag vectors, of shape (n, 2).")
         self._require_known(values or {}, self.values)
         values = self._filled_values(values)
-        return self._link(self._metric(values).log_lengths(Lags(lags)), values)
+        return self._links_at(Lags(lags), values)
 
     def extremal_coefficient(self, h: ArrayLike) -> Floats:
         """The extremal coefficient θ of two sites, from 1 (complete dependence) to 2 (none).
@@ -136,24 +136,58 @@ class Process(ABC):
         ndarray, shape (n,)
             θ is 1 at a lag of zero. With a nugget it jumps from there.
         """
-        values = self._filled_values()
-        log_lengths = self._metric(values).log_lengths(Lags(self._as_vectors(h)))
-        theta = self.law.coefficient_at(self._link(log_lengths, values), 0.0)
-        return np.where(log_lengths < LOG_ZERO / 2, 1.0, theta)[()]
+        if not isinstance(self.law, MaxStableLaw):
+            raise DataError(
+                f"Only a max-stable process has an extremal coefficient, and {self!r} is not one. "
+                "Use chi(h, quantile), which depends on the level."
+            )
+        lags = self._as_vectors(h)
+        theta = self.law.extremal_coefficient(self.link(lags[None]))[0]
+        return np.where(lags.any(axis=-1), theta, 1.0)[()]
 
-    def reach(self, chi: float = 0.5) -> tuple[float, float]:
-        """The distance at which the tail dependence ``χ = 2 - θ`` falls to `chi`.
+    def chi(self, h: ArrayLike, quantile: float | None = None) -> Floats:
+        """The chance that one site is above its `quantile`, given that another is.
+
+        Parameters
+        ----------
+        h : array_like, shape (n,) or (n, 2)
+            Distances, or lag vectors (east, north), as for `extremal_coefficient`.
+        quantile : float, optional
+            Of a step's values, in (0, 1). By default the limit at ever rarer levels, which is 0
+            where dependence fades.
+
+        Returns
+        -------
+        ndarray, shape (n,)
+            It is 1 at a lag of zero.
+
+        Examples
+        --------
+        >>> from spatext.processes import BrownResnick, Inverted
+        >>> [Inverted(BrownResnick(300, 1)).chi(20, q).round(2).item() for q in (0.98, 0.999, None)]
+        [0.57, 0.37, 0.0]
+        """
+        lags, tail = self._as_vectors(h), _tail(quantile)
+        apart = lags.any(axis=-1)
+        chi = np.ones(apart.shape)
+        chi[apart] = self.law.chi(self.link(lags[apart].reshape(-1, 2)), tail)
+        return chi[()]
+
+    def reach(self, chi: float = 0.5, quantile: float | None = None) -> tuple[float, float]:
+        """The distance at which χ falls to `chi`.
 
         Parameters
         ----------
         chi : float, default 0.5
             The chance that one site is extreme given that the other is, in (0, 1).
+        quantile : float, optional
+            The level, as for the method `chi`. A process whose dependence fades needs one.
 
         Returns
         -------
         shortest, longest : float
-            Along the minor and the major axis, in the unit of distances. They are 0 if a nugget
-            puts χ below `chi` from the start, and infinite if χ never falls so far.
+            Over all directions, in the unit of distances. They are 0 if χ is below `chi` from the
+            start, as with a nugget, and infinite if χ never falls so far.
 
         Examples
         --------
@@ -161,21 +195,7 @@ class Process(ABC):
         >>> [round(distance, 1) for distance in BrownResnick(30, 1).reach()]
         [27.3, 27.3]
         """
-        from scipy.optimize import brentq
-
-        target, values = _CHI.check(chi), self._filled_values()
-
-        def excess(log_length: float) -> float:
-            links = self._link(np.array([log_length]), values)
-            return target - float(self.law.chi(links, 0.0)[0])
-
-        if excess(-_LOG_FAR) >= 0:
-            return 0.0, 0.0
-        if excess(_LOG_FAR) <= 0:
-            return math.inf, math.inf
-        length = math.exp(brentq(excess, -_LOG_FAR, _LOG_FAR, xtol=1e-13))
-        shortest, longest = self._metric(values).axes()
-        return length * shortest, length * longest
+        return self._reach(_CHI.check(chi), _tail(quantile), self._filled_values())
 
     def simulate(
         self,
@@ -186,7 +206,7 @@ class Process(ABC):
         persistence: float = 0.0,
         geographic: bool = False,
     ) -> xr.DataArray:
-        """Draw fields exactly, by extremal functions (Dombry, Engelke and Oesting, 2016).
+        """Draw fields exactly; max-stable ones by the method of Dombry, Engelke and Oesting (2016).
 
         Parameters
         ----------
@@ -198,8 +218,9 @@ class Process(ABC):
         rng : int or numpy.random.Generator, optional
             A seed or a generator.
         persistence : float, default 0
-            φ in ``Z[t] = max(φ Z[t-1], (1 - φ) ε[t])``, in [0, 1), where the fields ε are
-            independent. Every step, the first included, has the law of the process.
+            φ, in [0, 1), which gives an extremal index of ``1 - φ``. Every step has the law of the
+            process. A max-stable one follows ``Z[t] = max(φ Z[t-1], (1 - φ) ε[t])`` for
+            independent fields ε. Any other repeats the last step's field with the chance φ.
         geographic : bool, default False
             Whether `coords` are degrees. The sites then go on one azimuthal equidistant
             projection in km, with a warning if that distorts distances by more than 1%.
@@ -215,7 +236,7 @@ class Process(ABC):
         >>> BrownResnick(30, 1).simulate([[0, 0], [10, 0], [0, 25]], 100, rng=1).shape
         (100, 3)
         """
-        has_nugget = bool(self._filled_values().get("nugget"))
+        has_nugget = any(x for name, x in self._filled_values().items() if name.endswith("nugget"))
         return simulate_series(
             self._fields,
             coords,
@@ -226,13 +247,47 @@ class Process(ABC):
             merge_coincident=not has_nugget,
         )
 
-    @abstractmethod
     def _metric(self, values: Mapping[str, Number]) -> Metric:
         """How the process measures lags."""
+        raise NotImplementedError
 
-    @abstractmethod
     def _link(self, log_length: Number, values: Mapping[str, Number]) -> tuple[Number, ...]:
         """The law's links, from the log of the lags' lengths in the process's metric."""
+        raise NotImplementedError
+
+    def _log_lengths(self, lags: Lags, values: Mapping[str, Number]) -> Number:
+        """A search may give the metric itself among the values, as "metric"."""
+        return (values.get("metric") or self._metric(values)).log_lengths(lags)
+
+    def _links_at(self, lags: Lags, values: Mapping[str, Number]) -> tuple[Number, ...]:
+        return self._link(self._log_lengths(lags, values), values)
+
+    def _reach(self, chi: float, tail: float, values: dict[str, Number]) -> tuple[float, float]:
+        length = length_at(lambda x: self.law.chi(self._link(x, values), tail) - chi)
+        shortest, longest = self._metric(values).axes()
+        return length * shortest, length * longest
+
+    def _transforms(self, typical_lag: float) -> list[Transform]:
+        """Coordinates for all the free parameters."""
+        joint = self._joint_transforms(typical_lag)
+        taken = {name for transform in joint for name in transform.names}
+        free = [p for p in self.parameters if self.values[p.name] is None and p.name not in taken]
+        return [*joint, *(ScalarTransform(parameter, typical_lag) for parameter in free)]
+
+    def _idle(self, values: Mapping[str, Number]) -> tuple[str, ...]:
+        """The parameters that have no effect at these values."""
+        return ()
+
+    @property
+    def _parts(self) -> Mapping[str, Process]:
+        """The processes that this one mixes, by the prefix of their parameters."""
+        return {}
+
+    @property
+    def _name(self) -> str:
+        """The family in a few words."""
+        correlation = getattr(self, "correlation", None)
+        return type(self).__name__ + (f", {correlation}" if correlation else "")
 
     def _fields(self, positions: Floats) -> Fields:
         """The joint law at sites on a plane. A max-stable process gives its storms instead."""
@@ -310,6 +365,27 @@ class Process(ABC):
         return np.stack([lags, np.zeros_like(lags)], axis=-1)
 
 
+def _tail(quantile: float | None) -> float:
+    return 0.0 if quantile is None else 1 - _QUANTILE.check(quantile)
+
+
+def length_at(excess: Callable[[Floats], Floats]) -> float:
+    """The length at which a falling function of its logarithm is zero; 0 or infinite if none."""
+    from scipy.optimize import brentq
+
+    def at(log_length: float) -> float:
+        with np.errstate(all="ignore"):
+            return float(excess(np.array([log_length]))[0])
+
+    if at(-_LOG_FAR) <= 0:
+        return 0.0
+    return math.inf if at(_LOG_FAR) >= 0 else math.exp(brentq(at, -_LOG_FAR, _LOG_FAR, xtol=1e-13))
+
+
+def family_name(process: Process) -> str:
+    return process._name
+
+
 def fields_of(process: Process, positions: Floats) -> Fields:
     """The joint law of a process with every value filled in, at sites on a plane."""
     return process._fields(positions)
@@ -321,3 +397,11 @@ def is_isotropic(process: Process) -> bool:
 
 def is_max_stable(process: Process) -> bool:
     return isinstance(process.law, MaxStableLaw)
+
+
+def require_max_stable(process: Any, what: str) -> None:
+    if not (isinstance(process, Process) and is_max_stable(process)):
+        raise DataError(
+            f"{what} takes a max-stable process, such as BrownResnick() with brackets, and not "
+            f"{process!r}."
+        )

@@ -111,10 +111,10 @@ class _EllipseTransform(Transform):
         # A start is never exactly isotropic, where the angle has no derivative.
         self.guesses = [[guess[0], 0.01, 0.01] for guess in self._mean_range.guesses]
 
-    def metric(self, u: Sequence[Number]) -> Metric:
+    def link_values(self, u: Sequence[Number]) -> dict[str, Number]:
         log_range, p, q = u
         cosh = np.sqrt(1 + p * p + q * q)
-        return Metric(log_range + self._log_unit, (cosh - p, cosh + p, -q))
+        return {"metric": Metric(log_range + self._log_unit, (cosh - p, cosh + p, -q))}
 
     def values(self, u: Sequence[Number]) -> dict[str, Number]:
         log_range, p, q = u

@@ -7,12 +7,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from spatext.core.arrays import Floats
+from spatext.core.arrays import Bools, Floats
 from spatext.core.derivatives import Number, as_jet, variables
 from spatext.processes.base import Process
 from spatext.processes.metric import LOG_ZERO, Lags
 from spatext.processes.starts import bin_pairs, find_starts
-from spatext.processes.transforms import Bound, ScalarTransform, Transform
+from spatext.processes.transforms import Bound
 
 #: One number for each free parameter.
 Point: TypeAlias = Sequence[Number] | Floats
@@ -44,18 +44,14 @@ class SearchSpace:
     """
 
     def __init__(self, process: Process, lags: Floats) -> None:
-        self.process = process
+        self.process, self.lags = process, lags
         self._lags = Lags(lags)
         self._fixed = dict(process.values)
         self.names = tuple(name for name, value in self._fixed.items() if value is None)
 
         logs = self._lags.log_lengths[self._lags.log_lengths > LOG_ZERO]
         typical_lag = float(np.exp(logs.mean())) if logs.size else 1.0
-        transforms: list[Transform] = process._joint_transforms(typical_lag)
-        alone = set(self.names).difference(*(transform.names for transform in transforms))
-        transforms += [
-            ScalarTransform(p, typical_lag) for p in process.parameters if p.name in alone
-        ]
+        transforms = process._transforms(typical_lag)
         self._transforms = [
             (transform, [self.names.index(n) for n in transform.names]) for transform in transforms
         ]
@@ -82,7 +78,7 @@ class SearchSpace:
 
     def links(self, u: Point) -> tuple[Number, ...]:
         """The pair law's links at every lag, at coordinates that are floats or jets."""
-        return self.process._link(*self._measure(u, self._lags))
+        return self.process._links_at(self._lags, self._link_values(u))
 
     def coordinates(self, values: Mapping[str, float | None]) -> Floats:
         """The coordinates of the free parameters' `values`, moved into the box if beyond it."""
@@ -99,7 +95,19 @@ class SearchSpace:
             for transform, own in self._transforms
             for bound in transform.bounds([u[k] for k in own])
         ]
+        idle = self.process._idle(self.values(u))
+        found = [bound for bound in found if bound.name not in idle]
         return sorted(found, key=lambda bound: self.names.index(bound.name))
+
+    def idle(self, u: Point) -> Bools:
+        """The coordinates that have no effect here, as those of a part with no weight."""
+        names = self.process._idle(self.values(u)) if self.process._parts else ()
+        return np.array([name in names for name in self.names], dtype=bool)
+
+    @property
+    def parts(self) -> Mapping[str, Process]:
+        """The processes that a mixture is made of, by the prefix of their parameters."""
+        return self.process._parts
 
     def ran_off(self, u: Point) -> bool:
         """Whether a parameter has stopped at a limit of the search rather than of its domain."""
@@ -124,23 +132,19 @@ class SearchSpace:
         ends = np.array([LOG_ZERO, 100.0])
 
         def coefficients(points: Floats) -> Floats:
-            inner, values = self._measure(list(points.T[:, :, None]), bins.lags)
+            values = self._link_values(list(points.T[:, :, None]))
+            inner = self.process._log_lengths(bins.lags, values)
             log_lengths = np.empty((len(points), len(bins.theta) + 2))
             log_lengths[:, :-2], log_lengths[:, -2:] = inner, ends
             return self.process.law.coefficient_at(self.process._link(log_lengths, values), tail)
 
         return find_starts(coefficients, bins, self._guesses(), self.lower, self.upper)
 
-    def _measure(self, u: Point, lags: Lags) -> tuple[Number, dict[str, Number]]:
-        """The log lengths of `lags`, and the parameters that the link needs beside them."""
+    def _link_values(self, u: Point) -> dict[str, Number]:
         values: dict[str, Number] = dict(self._fixed)
-        metric = None
         for transform, own in self._transforms:
-            part = [u[k] for k in own]
-            if (found := transform.metric(part)) is None:
-                values |= transform.values(part)
-            metric = found or metric
-        return (metric or self.process._metric(values)).log_lengths(lags), values
+            values |= transform.link_values([u[k] for k in own])
+        return values
 
     def _guesses(self) -> Floats:
         """Every combination of the transforms' guesses, the most ordinary first."""

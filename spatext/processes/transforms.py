@@ -11,7 +11,6 @@ import numpy as np
 
 from spatext.core.derivatives import Number, value_of, with_value
 from spatext.core.parameters import Parameter
-from spatext.processes.metric import Metric
 
 
 class Bound(NamedTuple):
@@ -39,9 +38,9 @@ class Transform(ABC):
     def coordinates(self, values: Mapping[str, float]) -> list[float]:
         """The inverse of `values`."""
 
-    def metric(self, u: Sequence[Number]) -> Metric | None:
-        """The process's metric, where it is smooth in `u` although the parameters are not."""
-        return None
+    def link_values(self, u: Sequence[Number]) -> dict[str, Number]:
+        """What the links need. That may be a "metric", which is smooth where `values` are not."""
+        return self.values(u)
 
     def bounds(self, u: Sequence[float]) -> list[Bound]:
         """The parameters whose coordinates are at an end of their intervals."""

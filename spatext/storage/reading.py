@@ -74,7 +74,8 @@ def _fit(tree: dict[str, Any]) -> Fit:
 
 def _process(tree: dict[str, Any]) -> Process:
     # A file names a built-in process, and can make nothing else.
-    return BUILT_IN[tree["name"]](**tree["arguments"])
+    parts = {name: _process(part) for name, part in tree["parts"].items()}
+    return BUILT_IN[tree["name"]](**tree["arguments"], **parts)
 
 
 def _notes(trees: list[dict[str, Any]]) -> tuple[Note, ...]:

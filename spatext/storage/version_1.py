@@ -54,11 +54,13 @@ def migrate(tree: dict[str, Any]) -> dict[str, Any]:
     info = {
         "is_maxima": not facts["threshold"],
         "extremes": facts["threshold"] or facts["block"],
+        "tail": None,
         "by_quantile": "quantile" in facts["threshold"],
         "family": _FAMILIES.get(facts["family"], facts["family"]),
         "rules": {k: "site" if rule == "by site" else rule for k, rule in facts["rules"].items()},
     }
     return tree | {
+        "process": tree["process"] | {"parts": {}},
         "status": tree["status"]["label"],
         "problems": [_note(text, "search") for text in tree["status"]["problems"]],
         "notes": [_note(text, "data") for text in facts["notes"]],

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,7 @@ from spatext.covariance import Cluster, Subsample
 from spatext.covariance.uncertainty import Uncertainty
 from spatext.fitting.fit import Fit
 from spatext.fitting.risk_state import RiskState
-from spatext.processes import BUILT_IN
+from spatext.processes import BUILT_IN, Process
 from spatext.readers.dataset import source_files
 from spatext.storage import container
 from spatext.storage.arrays import Labelled
@@ -32,11 +32,6 @@ def write_fit(fit: Fit, path: PathLike) -> Path:
 
 
 def _fit(fit: Fit) -> dict[str, Any]:
-    if type(fit.process) not in BUILT_IN.values():
-        raise DataError(
-            f"A saved fit cannot hold the process {type(fit.process).__name__}, since loading runs "
-            f"no code. It can hold {', '.join(BUILT_IN)}."
-        )
     by_parameter = {
         "parameter": np.array(fit.params.index, dtype=str),
         "params": fit.params.to_numpy(),
@@ -50,7 +45,7 @@ def _fit(fit: Fit) -> dict[str, Any]:
         "reported_positions": fit.positions,
         "reported_jacobian": fit.jacobian,
         "domains": [asdict(parameter.domain) for parameter in fit.parameters],
-        "process": {"name": type(fit.process).__name__, "arguments": asdict(fit.process)},
+        "process": _process(fit.process),
         "llf": fit.llf,
         "clic": fit.clic,
         "nobs": fit.nobs,
@@ -69,6 +64,19 @@ def _fit(fit: Fit) -> dict[str, Any]:
         "risk": fit.risk and _risk(fit, fit.risk),
         "bulk": fit.bulk and {"quantiles": fit.bulk.quantiles, "floor": fit.bulk.floor},
     }
+
+
+def _process(process: Process) -> dict[str, Any]:
+    """Its `parts` are the arguments that are processes themselves."""
+    if type(process) not in BUILT_IN.values():
+        raise DataError(
+            f"A saved fit cannot hold the process {type(process).__name__}, since loading runs "
+            f"no code. It can hold {', '.join(BUILT_IN)}."
+        )
+    given = {field.name: getattr(process, field.name) for field in fields(process)}
+    parts = {name: _process(x) for name, x in given.items() if isinstance(x, Process)}
+    arguments = {name: x for name, x in given.items() if name not in parts}
+    return {"name": type(process).__name__, "arguments": arguments, "parts": parts}
 
 
 def _notes(notes: Iterable[Note]) -> list[dict[str, Any]]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from spatext.core.arrays import Floats, Ints
-from spatext.core.derivatives import Jet, Number, variables
+from spatext.core.derivatives import take, variables
 from spatext.core.errors import DataError
 from spatext.core.notes import either, silenced, warn
 from spatext.data import Geometry
@@ -274,7 +274,7 @@ def _assess(pilot: Fit, widest: Problem, counts: Ints) -> Iterator[Assessment | 
     by_distance = np.argsort(np.hypot(*widest.lags.T), kind="stable")
     for pairs in map(np.sort, np.split(by_distance, counts)[:-1]):
         band = replace(composite, terms=Terms(terms.record, terms.cells, terms.pairs[pairs]))
-        band_links = [_at_pairs(link, pairs) for link in links]
+        band_links = [take(link, pairs) for link in links]
         with np.errstate(all="ignore"):
             part = linearisation.equations(band, band_links)
             if is_limit:
@@ -288,10 +288,3 @@ def _assess(pilot: Fit, widest: Problem, counts: Ints) -> Iterator[Assessment | 
         directions = inverse.corner[:, n_joint:]
         covariance = pilot.estimator.covariance(total.influence(found.influence, directions))
         yield Assessment(coordinates + total.gradient @ directions, covariance, gap @ directions)
-
-
-def _at_pairs(link: Number, pairs: Ints) -> Number:
-    if isinstance(link, Jet):
-        gradients = {k: _at_pairs(gradient, pairs) for k, gradient in link.first.items()}
-        return Jet(_at_pairs(link.value, pairs), gradients, {}, 0)
-    return link[pairs] if np.ndim(link) else link

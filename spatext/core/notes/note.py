@@ -101,9 +101,6 @@ def warn(*notes: Note) -> None:
     while frame is not None and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
         frame, level = frame.f_back, level + 1
     for each in notes:
-        if isinstance(each, str):  # TRANSITION
-            warnings.warn(each, DataWarning, stacklevel=level)
-            continue
         category = ConvergenceWarning if each.applies_to == "search" else DataWarning
         # Python's filters see only a category and a text, so the text ends with the code.
         warning = category(f"{each} [{each.code}]")

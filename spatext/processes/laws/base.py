@@ -42,12 +42,20 @@ class Order(Enum):
     ALL = auto()
 
 
+def log_frechet_density(log_z: Number) -> Number:
+    return -(np.exp(-log_z) + 2 * log_z)
+
+
 class Copula(ABC):
     """A symmetric law of two unit Fréchet values. Its parameters at a lag are its `links`."""
 
     @abstractmethod
     def formula(self, form: Form, log_z1: Number, log_z2: Number, links: list[Number]) -> Number:
         """One form, in arithmetic that jets can pass through."""
+
+    def on_jets(self, form: Form, log_z1: Number, log_z2: Number, links: list[Number]) -> Number:
+        """`formula` by the quickest way, for a law that is built on this one."""
+        return self.formula(form, log_z1, log_z2, links)
 
     @abstractmethod
     def both_exceed(self, first: Floats, second: Floats, links: Links) -> Floats:

@@ -1,18 +1,16 @@
 """The Hüsler–Reiss pair law, of the Smith and Brown–Resnick processes."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import erfcx, log_ndtr, ndtr
+from scipy.special import ndtr
 
 from spatext.core.arrays import Floats
 from spatext.core.derivatives import Jet, Number
 from spatext.processes.laws.base import Links
 from spatext.processes.laws.kernel import Gradients, Kernel, lazy, link_jet
 from spatext.processes.laws.max_stable import MaxStableLaw
-
-_LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
+from spatext.processes.laws.normal import LOG_ROOT_2PI, log_normal_cdf
 
 
 class _HuslerReissKernel(Kernel):
@@ -61,7 +59,7 @@ class _HuslerReissKernel(Kernel):
         logs = self.w * self.w
         logs *= -0.5
         logs -= self.log_z1
-        logs -= _LOG_ROOT_2PI
+        logs -= LOG_ROOT_2PI
         return logs
 
     def v(self) -> Jet:
@@ -147,25 +145,12 @@ class HuslerReissLaw(MaxStableLaw):
 
     def log_cdf(self, x: Number, links: Sequence[Number]) -> Number:
         (a,) = links
-        return _log_normal_cdf(0.5 * a + x / a)
+        return log_normal_cdf(0.5 * a + x / a)
 
     def log_pdf(self, x: Number, links: Sequence[Number]) -> Number:
         (a,) = links
         w = 0.5 * a + x / a
-        return -0.5 * (w * w) - (np.log(a) + _LOG_ROOT_2PI)
+        return -0.5 * (w * w) - (np.log(a) + LOG_ROOT_2PI)
 
     def extremal_coefficient(self, links: Links) -> Floats:
         return np.asarray(2 * ndtr(0.5 * links[0]))
-
-
-def _log_normal_cdf(w: Number) -> Number:
-    if not isinstance(w, Jet):
-        return log_ndtr(w)
-    x = w.value
-    gradient = math.sqrt(2 / math.pi) / erfcx(x * -math.sqrt(0.5))
-    # Far to the left x + gradient cancels, and Laplace's continued fraction gives it directly.
-    far = np.maximum(-x, 50.0)
-    excess = np.where(
-        x < -50, 1 / (far + 2 / (far + 3 / (far + 4 / (far + 5 / far)))), x + gradient
-    )
-    return w.apply(log_ndtr(x), gradient, -gradient * excess)

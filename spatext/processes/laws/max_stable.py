@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from spatext.core.arrays import Floats
-from spatext.core.derivatives import Jet, Number
+from spatext.core.derivatives import Jet, Number, compose, value_of
 from spatext.processes.laws import kernel as kernels
 from spatext.processes.laws.base import Copula, Form, Links, Order
 
@@ -79,6 +79,15 @@ class MaxStableLaw(Copula):
             for (i, j), derivative in jet.second.items():
                 derivative[terms] = plain.d2(i, j)
         return jet
+
+    def on_jets(self, form: Form, log_z1: Number, log_z2: Number, links: list[Number]) -> Number:
+        moving = [z for z in (log_z1, log_z2) if isinstance(z, Jet)]
+        order = Order.LINK if any(isinstance(link, Jet) for link in links) else Order.VALUE
+        if moving:
+            order = Order.ALL if any(min(z.first) < z.depth for z in moving) else Order.CROSS
+        inputs = [*links, log_z1, log_z2]
+        *own, first, second = map(value_of, inputs)
+        return compose(self.evaluate(form, first, second, own, order), inputs)
 
     def formula(self, form: Form, log_z1: Number, log_z2: Number, links: list[Number]) -> Number:
         x = log_z2 - log_z1

@@ -33,12 +33,32 @@ class MaxStableFields(Fields):
 
     def draw_given(self, origins: Ints, log_z: Floats, rng: np.random.Generator) -> Floats:
         # One storm has the given value at the origin, and all others stay below it there.
-        gaussian = self.functions.field.draw(len(origins), rng).copy()
-        storms = self.functions.at_origins(
-            gaussian, origins, self.functions.spreads(len(origins), rng)
+        ceiling = np.full((len(origins), self._n_sites), np.inf)
+        ceiling[np.arange(len(origins)), origins] = log_z
+        return self._complete(self._storms(origins, rng) + log_z[:, None], ceiling, rng)
+
+    def draw_below(self, ceiling: Floats, rng: np.random.Generator) -> Floats:
+        """A field for each row of `ceiling`, given that it lies below it at every site."""
+        return self._complete(np.full(ceiling.shape, -np.inf), ceiling, rng)
+
+    def exponent(
+        self, intensities: Floats, n: int, rng: np.random.Generator
+    ) -> tuple[float, float]:
+        """``V`` at the levels ``1 / intensities`` from `n` storms, and its Monte Carlo error."""
+        total = intensities.sum()
+        origins = rng.choice(self._n_sites, n, p=intensities / total)
+        heights = np.exp(self._storms(origins, rng)) * intensities
+        shares = heights.max(axis=1) / heights.sum(axis=1)
+        return float(total * shares.mean()), float(total * shares.std() / math.sqrt(n))
+
+    def _storms(self, origins: Ints, rng: np.random.Generator) -> Floats:
+        """The logs of extremal functions."""
+        n, functions = len(origins), self.functions
+        storms = functions.at_origins(
+            functions.field.draw(n, rng), origins, functions.spreads(n, rng)
         )
-        storms[np.arange(len(origins)), origins] = 0.0
-        return self._complete(storms + log_z[:, None], origins, rng)
+        storms[np.arange(n), origins] = 0.0
+        return storms
 
     def draw_series(self, n: int, persistence: float, rng: np.random.Generator) -> Floats:
         """``Z[t] = max(φ Z[t-1], (1-φ) ε[t])``, as a running maximum of undecayed logs."""
@@ -51,14 +71,14 @@ class MaxStableFields(Fields):
             logs += decay
         return logs
 
-    def _complete(self, maxima: Floats, known: Ints | None, rng: np.random.Generator) -> Floats:
-        """Add all other storms in place. Each row's value at its `known` site is final already."""
+    def _complete(self, maxima: Floats, ceiling: Floats | None, rng: np.random.Generator) -> Floats:
+        """Add all other storms in place. They stay below the `ceiling`."""
         rows = max(256, _BLOCK_VALUES // self._n_sites)
         for start in range(0, len(maxima), rows):
             part = slice(start, start + rows)
             for site in range(self._n_sites):
                 origin = _Origin(self.functions, site, rng)
-                origin.complete(maxima[part], None if known is None else known[part])
+                origin.complete(maxima[part], None if ceiling is None else ceiling[part])
         return maxima
 
 
@@ -90,11 +110,10 @@ class _Origin:
         self.whiten = axes[:, kept] / np.sqrt(variances[kept]) * scales
         self.gain = self.whiten.T @ rows
 
-    def complete(self, maxima: Floats, known: Ints | None) -> None:
+    def complete(self, maxima: Floats, ceiling: Floats | None) -> None:
         """Give every replicate its final value at the site."""
-        self.known = known
-        waiting = np.arange(len(maxima)) if known is None else np.flatnonzero(known != self.site)
-        arrivals = np.zeros(len(maxima))
+        self.ceiling, waiting = ceiling, np.arange(len(maxima))
+        arrivals = np.zeros(len(maxima)) if ceiling is None else np.exp(-ceiling[:, self.site])
         chunk = max(1, _CHUNK_VALUES // maxima.shape[1])
         while waiting.size:
             rows, normals, spreads = self._screen(maxima, waiting, arrivals)
@@ -141,8 +160,7 @@ class _Origin:
         storms[:, site] = sizes
         current = maxima[rows]
         below = (storms[:, :site] < current[:, :site]).all(axis=1)
-        if self.known is not None:
-            at = np.arange(len(rows)), self.known[rows]
-            below &= storms[at] < current[at]
+        if self.ceiling is not None:
+            below &= (storms < self.ceiling[rows]).all(axis=1)
         maxima[rows[below], site:] = np.maximum(storms[below, site:], current[below, site:])
         return rows[~below]

@@ -10,7 +10,18 @@ from spatext.core.arrays import Floats, Ints
 
 
 class Estimator(ABC):
-    """An estimator of the form ``J = B'B``, where the rows of ``B`` are sums over blocks."""
+    """An estimator of the form ``J = B'B``, where the rows of ``B`` are sums over blocks.
+
+    Notes
+    -----
+    Of the scores, ``J`` is the middle of the sandwich covariance ``H⁻¹ J H⁻¹``. Of the influence
+    values, it is that covariance itself.
+
+    References
+    ----------
+    Varin, C., Reid, N. and Firth, D. (2011). An overview of composite likelihood methods.
+    Statistica Sinica 21, 5-42.
+    """
 
     @abstractmethod
     def block_sums(self, series: Floats) -> Floats:
@@ -73,7 +84,18 @@ class Estimator(ABC):
 
 @dataclass(frozen=True)
 class Subsample(Estimator):
-    """All overlapping windows of `window` steps. A window of 1 takes the steps as independent."""
+    """All overlapping windows of `window` steps. A window of 1 takes the steps as independent.
+
+    Notes
+    -----
+    ``J = T / (M d) Σ S_j S_j'``, where ``S_j`` is the sum over the ``j``-th of the
+    ``M = T - d + 1`` windows of ``d`` steps, in a record of ``T``.
+
+    References
+    ----------
+    Heagerty, P. J. and Lumley, T. (2000). Window subsampling of estimating functions with
+    application to regression models. Journal of the American Statistical Association 95, 197-211.
+    """
 
     window: int = 1
 
@@ -123,7 +145,18 @@ class Subsample(Estimator):
 
 @dataclass(frozen=True, eq=False)
 class Cluster(Estimator):
-    """Independent runs of steps, such as years, which begin at `starts`."""
+    """Independent runs of steps, such as years, which begin at `starts`.
+
+    Notes
+    -----
+    ``J = Σ S_g S_g'``, where ``S_g`` is the sum over the ``g``-th run: the cluster-robust
+    estimator.
+
+    References
+    ----------
+    Liang, K.-Y. and Zeger, S. L. (1986). Longitudinal data analysis using generalized linear
+    models. Biometrika 73, 13-22.
+    """
 
     starts: Ints
 

@@ -27,6 +27,16 @@ class Influence:
     A site's own estimates feel only its exceedances and the few shared estimates, so nothing of
     the size of steps times sites is held. The rate at ``drift_at[s]`` also falls by ``drift[s]``
     at each step where site ``s`` is observed.
+
+    Notes
+    -----
+    With the stacked estimating functions ``ψ_t`` and the Jacobian ``A`` of their sum, row ``t`` is
+    ``-A⁻¹ ψ_t``. An `Estimator` of those rows gives the sandwich ``A⁻¹ J A⁻ᵀ``.
+
+    References
+    ----------
+    Stefanski, L. A. and Boos, D. D. (2002). The calculus of M-estimation. The American Statistician
+    56, 29-38.
     """
 
     shared: Floats

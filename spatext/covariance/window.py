@@ -1,7 +1,4 @@
-"""The subsampling window, by the rule of Politis and White (2004).
-
-The constants are those of the correction by Patton, Politis and White (2009).
-"""
+"""The subsampling window, by the block-length rule of Politis and White."""
 
 import math
 
@@ -11,13 +8,13 @@ from scipy import fft
 
 from spatext.core.arrays import Floats
 
-_QUIET_LAGS = 5
+_NEGLIGIBLE_LAGS = 5
 
 
 def choose_window(series: Floats) -> int:
     """The largest block length over the columns of a (steps, k) array, rounded up."""
     usable = np.isfinite(series).all(axis=0) & (np.ptp(series, axis=0) > 0)
-    if len(series) < 2 * _QUIET_LAGS + 2 or not usable.any():
+    if len(series) < 2 * _NEGLIGIBLE_LAGS + 2 or not usable.any():
         return 1
     return max(1, math.ceil(block_lengths(series[:, usable]).max()))
 
@@ -31,13 +28,31 @@ def autocorrelations(series: Floats, lags: int) -> Floats:
 
 
 def block_lengths(series: Floats) -> Floats:
-    """Each column's length of overlapping blocks that minimises the variance's squared error."""
+    """Each column's length of overlapping blocks that minimises the variance's squared error.
+
+    Notes
+    -----
+    The length is ``(1.5 n G² / g²) ** (1/3)``, and at most ``min(3 sqrt(n), n / 3)``. With the
+    autocorrelations ρ and the flat-top lag window λ, ``G = 2 Σ k λ(k / M) ρ(k)`` and
+    ``g = 1 + 2 Σ λ(k / M) ρ(k)``. ``M`` is twice the first lag from which five in a row lie within
+    ``2 sqrt(log10(n) / n)`` of zero.
+
+    References
+    ----------
+    Politis, D. N. and White, H. (2004). Automatic block-length selection for the dependent
+    bootstrap. Econometric Reviews 23, 53-70.
+
+    Patton, A., Politis, D. N. and White, H. (2009). Correction to the same. Econometric Reviews 28,
+    372-375.
+    """
     n = len(series)
-    most = math.ceil(math.sqrt(n)) + _QUIET_LAGS
+    most = math.ceil(math.sqrt(n)) + _NEGLIGIBLE_LAGS
     correlation = autocorrelations(series, most)
     negligible = np.abs(correlation[:most]) < 2 * math.sqrt(math.log10(n) / n)
-    quiet_from = sliding_window_view(negligible, _QUIET_LAGS, axis=0).all(axis=-1)
-    span = np.where(quiet_from.any(axis=0), np.minimum(2 * quiet_from.argmax(axis=0), most), most)
+    negligible_from = sliding_window_view(negligible, _NEGLIGIBLE_LAGS, axis=0).all(axis=-1)
+    span = np.where(
+        negligible_from.any(axis=0), np.minimum(2 * negligible_from.argmax(axis=0), most), most
+    )
     lag = np.arange(1, most + 1)[:, None]
     tapered = np.clip(2 * (1 - lag / span), 0, 1) * correlation[1:]
     bias, variance = 2 * (lag * tapered).sum(axis=0), 1 + 2 * tapered.sum(axis=0)

@@ -25,7 +25,7 @@ class Equations:
     information: Floats
     #: (steps, coordinates)
     scores: Floats
-    #: (estimates, coordinates): the score's gradients in what was estimated before that search.
+    #: (estimates, coordinates): the score's derivatives in what was estimated earlier.
     sensitivity: Floats
 
     def __add__(self, other: Equations) -> Equations:
@@ -37,7 +37,13 @@ class Equations:
         )
 
     def influence(self, earlier: Influence, directions: Floats) -> Floats:
-        """(steps, directions): each step's whole effect on some combinations of the score."""
+        """(steps, directions): each step's whole effect on some combinations of the score.
+
+        Notes
+        -----
+        It is ``d' (s_t + C' e_t)``, centred, for a direction ``d``, the `scores` ``s_t``, the
+        `sensitivity` ``C`` and the step's influence ``e_t`` on the `earlier` estimates.
+        """
         series: Floats = self.scores @ directions + earlier.combine(self.sensitivity @ directions)
         return np.asarray(series - series.mean(axis=0))
 

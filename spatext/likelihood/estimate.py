@@ -56,7 +56,19 @@ def estimate(
     method: str = "newton",
     maxiter: int = 100,
 ) -> Estimate:
-    """Fit the process after the `first` step (None for known margins), or both together."""
+    """Fit the process after the `first` step (None for known margins), or both together.
+
+    Notes
+    -----
+    The last search's influence at a step is ``H⁻¹ (s_t + C' e_t)``, for its score ``s_t`` and
+    negative Hessian ``H``. The term ``C' e_t`` carries the error of the earlier estimates: ``e_t``
+    is the step's influence on them, and ``C`` has the total score's derivatives in them.
+
+    References
+    ----------
+    Stefanski, L. A. and Boos, D. D. (2002). The calculus of M-estimation. The American Statistician
+    56, 29-38.
+    """
     rates = composite.margins.rates if first else np.empty(0)
     coefficients = np.r_[first.x, rates] if first else rates
     if not (joint and first and first.x.size):
@@ -138,7 +150,7 @@ def _assemble(
 
 
 def _sensitivity(expansion: Expansion, joint: Ints, rates_at: Ints, n_coefficients: int) -> Floats:
-    """(estimates, equations): the gradients of the last search's score in the earlier estimates."""
+    """(estimates, equations): the derivatives of the last score in the earlier estimates."""
     n_process = len(expansion.process_gradient())
     sensitivity = np.zeros((n_coefficients + n_process, len(joint) + n_process))
     if n_coefficients:

@@ -40,6 +40,16 @@ class Expansion:
     Derivatives in the coefficients need `nodes` that are jets. Those are large, so a caller may
     instead give plain nodes and use `contract` or `node_gradients`. With a `tally`, its sum over
     the chunks is `tallied`, and no cross derivatives are kept.
+
+    Notes
+    -----
+    ``cl = Σ_t U_t``, and ``U_t = Σ w_ij log f(y_ti, y_tj)`` over the pairs that are observed at
+    step ``t``. Each ``f`` is a term of the `Kind`, times ``dz/dy`` of each uncensored value.
+
+    References
+    ----------
+    Varin, C., Reid, N. and Firth, D. (2011). An overview of composite likelihood methods.
+    Statistica Sinica 21, 5-42.
     """
 
     def __init__(
@@ -263,14 +273,14 @@ class Expansion:
         )
         first = np.concatenate([chunk.first for chunk, _ in self._between] + [np.arange(n_nodes)])
         second = np.concatenate([chunk.second for chunk, _ in self._between] + [np.arange(n_nodes)])
-        hessians = np.concatenate([mixed for _, mixed in self._between] + [self._by_node[-1] / 2])
-        upper = sparse.coo_array((hessians, (first, second)), shape=(n_nodes, n_nodes))
+        entries = np.concatenate([mixed for _, mixed in self._between] + [self._by_node[-1] / 2])
+        upper = sparse.coo_array((entries, (first, second)), shape=(n_nodes, n_nodes))
         if len(positions) <= _DENSE_COLUMNS:
             dense = rows.dense_jacobian(self._log_z, positions)
             half = dense.T @ (upper @ dense)
         else:
-            gradients = rows.jacobian(self._log_z)[:, positions]
-            half = (gradients.T @ (upper.tocsr() @ gradients)).toarray()
+            jacobian = rows.jacobian(self._log_z)[:, positions]
+            half = (jacobian.T @ (upper.tocsr() @ jacobian)).toarray()
         return np.asarray(half + half.T + own[:-1, :-1])
 
 

@@ -24,6 +24,16 @@ def earlier_influence(
     """The influence on the coefficients of the `first` step, if there was one, and on the rates.
 
     A site's own estimate has one entry for each of its cells, so `own` is filled in place.
+
+    Notes
+    -----
+    The coefficients' influence at a step is ``H⁻¹ s_t``, for the score and the negative Hessian of
+    the independence likelihood. A rate's is ``(1[y > u] - ζ) / n``, over its ``n`` observed values.
+
+    References
+    ----------
+    Stefanski, L. A. and Boos, D. D. (2002). The calculus of M-estimation. The American Statistician
+    56, 29-38.
     """
     cells, n_steps, rates = record.cells, record.n_steps, margins.rates[: len(rates_at)]
     columns = [*first.inverse.own.T] if first and first.x.size else []

@@ -35,7 +35,13 @@ class Inverse:
 
 @dataclass(frozen=True)
 class Information:
-    """Blocks for the positions `own`, a corner for the positions `shared`, and their border."""
+    """Blocks for the positions `own`, a corner for the positions `shared`, and their border.
+
+    Notes
+    -----
+    The observed information is ``[[D, B], [B', C]]`` with a block-diagonal ``D``. It is inverted
+    through the Schur complement ``C - B' D⁻¹ B``, which has only the shared coefficients.
+    """
 
     own: Ints  # (sites, k)
     shared: Ints

@@ -15,6 +15,22 @@ class Kind:
 
     `at_thresholds` is a further term, as a function of ``log G`` at the two thresholds. It applies
     to the steps where neither site exceeds if `quiet`, and otherwise to all the other steps.
+
+    Notes
+    -----
+    For the pair's distribution function ``G``, the thresholds ``u`` on the Fréchet scale and, in a
+    max-stable law, ``V = -log G``, the terms are::
+
+                           both           one            at the thresholds
+        block maxima       G12(z1, z2)
+        Ledford–Tawn       G12(z1, z2)    G1(z1, u2)     G(u1, u2)
+        Rootzén–Tajvidi    -V12(z1, z2)   -V1(z1, u2)    1 / V(u1, u2)
+        the same, exact    G12(z1, z2)    G1(z1, u2)     1 / (1 - G(u1, u2))
+
+    References
+    ----------
+    Bacro, J.-N. and Gaetan, C. (2012). Estimation of spatial max-stable models using threshold
+    exceedances. arXiv:1205.1107.
     """
 
     both: Form

@@ -65,6 +65,15 @@ def maximise(
 
     Convergence is judged by the length of the Newton step alone. A small gradient would not do,
     since the likelihood is flat toward independence.
+
+    Notes
+    -----
+    The step is ``H⁻¹ g``, for the gradient ``g`` and the negative Hessian ``H`` of the coordinates
+    that no bound holds. It is halved until Armijo's condition is met.
+
+    References
+    ----------
+    Nocedal, J. and Wright, S. J. (2006). Numerical Optimization, second edition, chapter 3.
     """
     with np.errstate(all="ignore"):
         x = np.clip(start, lower, upper)

@@ -29,7 +29,19 @@ def clic_penalty(
     influence: Influence,
     estimator: Estimator,
 ) -> float:
-    """The trace over all estimates. `links` are jets in the process's natural parameters."""
+    """The trace over all estimates. `links` are jets in the process's natural parameters.
+
+    Notes
+    -----
+    ``CLIC = -2 cl + 2 tr(J H⁻¹)`` where every parameter maximises the composite log-likelihood
+    ``cl``. The trace is that of the long-run covariance of the influence values ``H⁻¹ s_t`` with
+    the scores ``s_t``, and in that form it holds for a fit in two steps too.
+
+    References
+    ----------
+    Varin, C. and Vidoni, P. (2005). A note on composite likelihood inference and model selection.
+    Biometrika 92, 519-528.
+    """
     margins, terms = composite.margins, composite.terms
     n_coefficients, n_steps = len(coefficients), terms.record.n_steps
     log_z, rates = margins.nodes(coefficients).log_z, None

@@ -1,7 +1,8 @@
 """The terms of a pairwise likelihood, built from each site's list of exceedances.
 
 A term joins two nodes. The nodes are the exceedances, then any uncensored partners, then one
-threshold a site, which stands for every censored value there.
+threshold a site, which stands for every censored value there. A step at which neither site of a
+pair exceeds is quiet: it has no term of its own, and is only counted.
 """
 
 from __future__ import annotations

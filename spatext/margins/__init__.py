@@ -1,4 +1,4 @@
-"""Thresholds, the generalized Pareto and the GEV, and the way to the unit Fréchet scale."""
+"""The generalized Pareto and the GEV, and the transform to the unit Fréchet scale."""
 
 from spatext.margins.families import GEV, GeneralizedPareto
 

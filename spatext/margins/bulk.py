@@ -60,7 +60,19 @@ def _measure(values: Floats, threshold: Floats, rate: Floats) -> tuple[Floats, F
 
 
 class WholeMargins:
-    """The way from log Fréchet values to the data's units, below the thresholds too."""
+    """The quantile function at log Fréchet values, below the thresholds too.
+
+    Notes
+    -----
+    The margin is semi-parametric: the empirical distribution up to the threshold, and the
+    generalized Pareto tail above it. Empirical quantiles are interpolated linearly in
+    ``log(1 - F)``.
+
+    References
+    ----------
+    Coles, S. G. and Tawn, J. A. (1991). Modelling extreme multivariate events. Journal of the Royal
+    Statistical Society B 53, 377-392.
+    """
 
     def __init__(self, bulk: Bulk | None, rate: Floats | None, sites: Ints) -> None:
         self._table: Floats | None = None

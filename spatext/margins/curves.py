@@ -1,4 +1,4 @@
-"""Fitted margins as plain arrays: from levels to the unit Fréchet scale, and back."""
+"""Fitted margins as plain arrays: from return levels to their frequencies, and back."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from scipy import special
 
 from spatext.core.arrays import Floats, Ints
 
-_NUDGE = 1e-6
+_DIFFERENCE_STEP = 1e-6
 _BISECTIONS = 60
 _HIGHEST_RATE = 0.99
 
@@ -51,10 +51,22 @@ class Curves:
 
     values: dict[str, Floats]
     shares: Floats
+    #: Each site's extremal index.
     index: Floats
 
     def storms(self, levels: Floats) -> Floats:
-        """The mean number of storms a step that exceed (..., sites) levels."""
+        """The mean number of storms a step that exceed (..., sites) levels.
+
+        Notes
+        -----
+        It is ``-θ Σ w log F(y)``, for the extremal index θ and a sum over the regimes with their
+        shares ``w``. The maximum of ``n`` steps stays below ``y`` with the chance
+        ``exp(-n storms)``.
+
+        References
+        ----------
+        Coles, S. (2001). An Introduction to Statistical Modeling of Extreme Values, chapter 5.
+        """
         return np.asarray(self.index * (self.shares @ self.intensities(levels)))
 
     def intensities(self, levels: Floats) -> Floats:
@@ -69,7 +81,7 @@ class Curves:
         return np.asarray(intensity)
 
     def levels(self, storms: Floats) -> Floats:
-        """The inverse of `storms`."""
+        """The return levels at which `storms` has these values, by bisection if regimes differ."""
         each = self.quantiles(np.log(self.index / storms)[..., None, :], slice(None))
         low, high = each.min(axis=-2), each.max(axis=-2)
         for _ in range(_BISECTIONS if len(self.shares) > 1 else 0):
@@ -79,7 +91,13 @@ class Curves:
         return np.asarray((low + high) / 2)
 
     def quantiles(self, log_z: Floats, regimes: Ints | slice) -> Floats:
-        """The levels at (rows, sites) log Fréchet values, each row in its own regime."""
+        """The levels at (rows, sites) log Fréchet values, each row in its own regime.
+
+        Notes
+        -----
+        ``y = loc + σ (exp(ξ x) - 1) / ξ``, where ``x = log z`` for the GEV, and
+        ``x = log(ζ / (1 - exp(-1 / z)))`` above a threshold with the exceedance rate ζ.
+        """
         v = {k: x if len(x) == 1 else x[regimes] for k, x in self.values.items()}
         x = np.log(self.rates(regimes) / -np.expm1(-np.exp(-log_z))) if "rate" in v else log_z
         return np.asarray(v["loc"] + v["scale"] * x * special.exprel(v["shape"] * x))
@@ -95,9 +113,9 @@ class Curves:
         """The derivative of `answer` as one of the `values` moves in a direction."""
         up, down = (
             answer(replace(self, values=self.values | {name: self.values[name] + h * direction}))
-            for h in (_NUDGE, -_NUDGE)
+            for h in (_DIFFERENCE_STEP, -_DIFFERENCE_STEP)
         )
-        return (up - down) / (2 * _NUDGE)
+        return (up - down) / (2 * _DIFFERENCE_STEP)
 
     def typical(self, name: str) -> Floats:
         """A parameter's mean over the year's extremes, at each site."""
@@ -144,5 +162,8 @@ class Tails:
 
 def index_gradients(answer: Callable[[Curves], Floats], curves: Curves) -> Floats:
     """The derivatives of a site-wise `answer` in the logarithms of the extremal indices."""
-    up, down = (answer(replace(curves, index=curves.index * (1 + h))) for h in (_NUDGE, -_NUDGE))
-    return (up - down) / (2 * _NUDGE)
+    up, down = (
+        answer(replace(curves, index=curves.index * (1 + h)))
+        for h in (_DIFFERENCE_STEP, -_DIFFERENCE_STEP)
+    )
+    return (up - down) / (2 * _DIFFERENCE_STEP)

@@ -26,6 +26,15 @@ class Predictor:
     """One estimated parameter of the margins: by site, pooled, or by the formula `basis`.
 
     Its coefficients are of order one: logarithms, or multiples of `unit`.
+
+    Notes
+    -----
+    The parameter at a cell is ``x'β``, or ``exp(x'β)`` under the log link, for the cell's row ``x``
+    of the design matrix.
+
+    References
+    ----------
+    Coles, S. (2001). An Introduction to Statistical Modeling of Extreme Values, chapter 6.
     """
 
     parameter: Parameter
@@ -221,8 +230,8 @@ class Rows:
         for a, column in enumerate(self._columns):
             weighted = column * weights
             for b in range(a, width):
-                hessian = jet.d2(slot[a], slot[b]) * (weighted * self._columns[b])
-                blocks[:, a, b] = blocks[:, b, a] = self._by_site(hessian)
+                second = jet.d2(slot[a], slot[b]) * (weighted * self._columns[b])
+                blocks[:, a, b] = blocks[:, b, a] = self._by_site(second)
         return blocks
 
     def jacobian(self, jet: Jet) -> sparse.csr_array:

@@ -19,7 +19,13 @@ _SERIES_RANGE = 0.01
 
 
 def exponential_scale(standardised: Number, shape: Number) -> Number:
-    """``log1p(shape * standardised) / shape``, exact through a shape of 0."""
+    """``log1p(shape * standardised) / shape``, exact through a shape of 0.
+
+    Notes
+    -----
+    For ``(y - μ) / σ`` of a GEV value this is standard Gumbel, and for ``(y - u) / σ`` of a
+    generalized Pareto one it is standard exponential.
+    """
     product = shape * standardised
     v = np.asarray(value_of(product), dtype=float)
     near_zero = np.abs(v) < _SERIES_RANGE
@@ -74,6 +80,18 @@ class GeneralizedPareto(Family):
     link : {"log", "identity"}, default "log"
         Whether a formula for the scale gives its logarithm or the scale itself.
 
+    Notes
+    -----
+    Above the threshold ``u``, which a step exceeds with the chance ζ, the scale σ and shape ξ give
+    ``P(Y > y) = ζ (1 + ξ (y - u) / σ) ** (-1 / ξ)``. At ξ = 0 that is ``ζ exp(-(y - u) / σ)``.
+
+    References
+    ----------
+    Coles, S. (2001). An Introduction to Statistical Modeling of Extreme Values, chapter 4.
+
+    Davison, A. C. and Smith, R. L. (1990). Models for exceedances over high thresholds. Journal of
+    the Royal Statistical Society B 52, 393-442.
+
     Examples
     --------
     >>> GeneralizedPareto(scale="~ elevation", shape=0.1)
@@ -100,6 +118,15 @@ class GEV(Family):
         shape is positive for a heavy tail, the opposite of SciPy's ``genextreme``.
     link : {"log", "identity"}, default "log"
         Whether a formula for the scale gives its logarithm or the scale itself.
+
+    Notes
+    -----
+    With the location μ, scale σ and shape ξ, ``P(Y ≤ y) = exp(-(1 + ξ (y - μ) / σ) ** (-1 / ξ))``.
+    At ξ = 0 that is Gumbel's ``exp(-exp(-(y - μ) / σ))``.
+
+    References
+    ----------
+    Coles, S. (2001). An Introduction to Statistical Modeling of Extreme Values, chapter 3.
 
     Examples
     --------

@@ -29,6 +29,10 @@ class FormulaBasis:
 
     A northing of 5,000,000 m beside an intercept would ruin the Hessian, so the fit works with
     orthonormal columns, and `mixing` takes their coefficients to those of the formula.
+
+    Notes
+    -----
+    With the QR decomposition ``X / sqrt(n) = Q R`` of the design matrix, `mixing` is ``R⁻¹``.
     """
 
     @limited_blas()

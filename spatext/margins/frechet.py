@@ -1,4 +1,4 @@
-"""The way to the unit Fréchet scale, and margins that need no estimating: known scales, ranks."""
+"""The transform to the unit Fréchet scale, and margins with nothing to estimate."""
 
 from __future__ import annotations
 
@@ -23,7 +23,13 @@ class Nodes(NamedTuple):
 
 
 class Margins(ABC):
-    """The way from a record's values to the unit Fréchet scale."""
+    """The probability integral transform of a record's values to the unit Fréchet scale.
+
+    Notes
+    -----
+    ``z = -1 / log F(y)`` for a site's distribution function ``F``, so that
+    ``P(Z ≤ z) = exp(-1 / z)``.
+    """
 
     #: The coefficients and then the exceedance rates, at the nodes.
     rows: Rows
@@ -71,7 +77,12 @@ def log_z_at(tail: Number) -> Number:
 
 
 def known_scale(name: str, record: Record, cells: Cells, steps: Ints | int = 1) -> KnownMargins:
-    """Margins for values that are maxima of `steps` unit Fréchet or standard Gumbel steps."""
+    """Margins for values that are maxima of `steps` unit Fréchet or standard Gumbel steps.
+
+    Notes
+    -----
+    ``z = y / n`` for a maximum of ``n`` Fréchet steps, and ``z = exp(y) / n`` for Gumbel ones.
+    """
     y = cells.value if record.is_maxima else np.r_[cells.value, record.threshold]
     log_steps = np.log(steps)
     if name == "gumbel":
@@ -86,7 +97,18 @@ def known_scale(name: str, record: Record, cells: Cells, steps: Ints | int = 1) 
 
 
 def rank_scale(record: Record, cells: Cells, ranks_from_top: Floats) -> KnownMargins:
-    """Margins by each site's ranks. They leave the likelihood on the Fréchet scale."""
+    """Margins by each site's ranks. They leave the likelihood on the Fréchet scale.
+
+    Notes
+    -----
+    ``z = -1 / log(rank / (n + 1))``: Weibull's plotting position among the site's ``n`` values,
+    with ties averaged. The likelihood has no Jacobian.
+
+    References
+    ----------
+    Genest, C., Ghoudi, K. and Rivest, L.-P. (1995). A semiparametric estimation procedure of
+    dependence parameters in multivariate families of distributions. Biometrika 82, 543-552.
+    """
     tail = ranks_from_top / (record.n_observed[cells.site] + 1)
     rates = None if record.is_maxima else record.rates()
     log_z = log_z_at(tail if rates is None else np.r_[tail, rates])

@@ -51,7 +51,7 @@ class ParametricMargins(Margins):
         """Some of the nodes, from the parameters there."""
 
     @abstractmethod
-    def _log_density(self, x: Number, log_gradient: Number) -> Number:
+    def _log_density(self, x: Number, log_derivative: Number) -> Number:
         """The log density, from the value on the exponential scale and ``log dx/dy``."""
 
     @abstractmethod
@@ -100,7 +100,7 @@ class ParametricMargins(Margins):
         start = np.zeros(rows.design.size)
         for attempt in range(30):
             shape = self.fixed.get("shape", 0.1 if attempt == 0 else 0.0)
-            self._aim(start, "shape", shape)
+            self._start_near(start, "shape", shape)
             with np.errstate(all="ignore"):
                 self._set_start(start, shape, 1.5**attempt)
                 densities = (self.block_log_density(b, start, None) for b in rows.blocks())
@@ -122,8 +122,8 @@ class ParametricMargins(Margins):
         x = exponential_scale((values - given.get("loc", 0.0)) / given["scale"], given["shape"])
         return x, -(np.log(given["scale"]) + given["shape"] * x)
 
-    def _aim(self, start: Floats, name: str, target: Floats | float) -> None:
-        """Bring one parameter near `target`."""
+    def _start_near(self, start: Floats, name: str, target: Floats | float) -> None:
+        """Set one parameter's starting coefficients by least squares on `target`."""
         if name not in self.fixed:
             design = self.first_rows.design
             positions = design.positions(name)
@@ -144,30 +144,42 @@ def _spread(values: Floats) -> float:
 
 
 class MaximaMargins(ParametricMargins):
-    """GEV margins."""
+    """GEV margins.
+
+    Notes
+    -----
+    With ``x = log1p(ξ (y - μ) / σ) / ξ``, the log density is ``-log σ - (1 + ξ) x - exp(-x)``, and
+    ``z = exp(x)``.
+
+    References
+    ----------
+    Coles, S. (2001). An Introduction to Statistical Modeling of Extreme Values, chapter 3.
+    """
 
     def __init__(self, family: Family, record: Record, covariates: Covariates) -> None:
         super().__init__(family, record, covariates)
         self.rows, self.rates = self.first_rows, np.empty(0)
 
     def _nodes(self, cells: slice, parameters: dict[str, Number]) -> Nodes:
-        x, log_gradient = self._reduce(self._record.cells.value[cells], parameters)
-        return Nodes(x, x + log_gradient)
+        x, log_derivative = self._reduce(self._record.cells.value[cells], parameters)
+        return Nodes(x, x + log_derivative)
 
-    def _log_density(self, x: Number, log_gradient: Number) -> Number:
-        return log_gradient - x - np.exp(-x)
+    def _log_density(self, x: Number, log_derivative: Number) -> Number:
+        return log_derivative - x - np.exp(-x)
 
     def _set_start(self, start: Floats, shape: float, widening: float) -> None:
         def reached(name: str) -> Number:
             return (self.fixed | self.first_rows.parameters(start, None))[name]
 
         y = self._record.cells.value
-        self._aim(start, "loc", y)
-        self._aim(start, "scale", self._mean_for_scale(np.abs(y - reached("loc")), 0.9 * widening))
+        self._start_near(start, "loc", y)
+        self._start_near(
+            start, "scale", self._mean_for_scale(np.abs(y - reached("loc")), 0.9 * widening)
+        )
         scale = reached("scale")
         # A fixed scale cannot widen the support, so the location takes its end past the values.
         shift = np.sign(shape) * (widening - 1) if "scale" in self.fixed else 0.0
-        self._aim(start, "loc", y - (np.euler_gamma / widening + shift) * scale)
+        self._start_near(start, "loc", y - (np.euler_gamma / widening + shift) * scale)
 
 
 class ExcessMargins(ParametricMargins):
@@ -175,6 +187,15 @@ class ExcessMargins(ParametricMargins):
 
     `cells` are the exceedances and then any uncensored partners. With `limit`, ``z`` is the
     threshold's value times ``exp(x)``, as in the Rootzén–Tajvidi law.
+
+    Notes
+    -----
+    With ``x = log1p(ξ (y - u) / σ) / ξ``, an excess has the log density ``-log σ - (1 + ξ) x``. For
+    the exceedance rate ζ, ``z = -1 / log1p(-ζ exp(-x))``.
+
+    References
+    ----------
+    Coles, S. (2001). An Introduction to Statistical Modeling of Extreme Values, chapter 4.
     """
 
     def __init__(
@@ -190,11 +211,11 @@ class ExcessMargins(ParametricMargins):
         super().__init__(family, record, covariates)
         self._node_cells, self._limit = cells, limit
         self.rates, counted = record.rates(pooled=pooled_rate), record.n_counted
-        # A threshold is an excess of zero, so any real cell of its site can lend it covariates.
-        lenders = record.cells[np.minimum(np.cumsum(counted) - counted, len(record.cells) - 1)]
+        # A threshold is an excess of zero, so it can take the covariates of any cell of its site.
+        stand_ins = record.cells[np.minimum(np.cumsum(counted) - counted, len(record.cells) - 1)]
         rate = Predictor(_RATE, by_site=not pooled_rate)
         design = Design([*self.first_rows.design.predictors, rate], record.n_sites)
-        self.rows = Rows(design, cells.site, cells.step, lenders)
+        self.rows = Rows(design, cells.site, cells.step, stand_ins)
 
     def resampled(self, record: Record, cells: Cells, origins: Ints) -> Self:
         margins, rates = super().resampled(record, cells, origins), self.rates
@@ -211,20 +232,20 @@ class ExcessMargins(ParametricMargins):
     def _nodes(self, cells: slice, parameters: dict[str, Number]) -> Nodes:
         excess, real = np.zeros(cells.stop - cells.start), self._node_cells[cells]
         excess[: len(real)] = self._values(real)
-        x, log_gradient = self._reduce(excess, parameters)
+        x, log_derivative = self._reduce(excess, parameters)
         if self._limit:
             log_z = log_z_at(parameters["rate"]) + x
-            return Nodes(log_z, log_z + log_gradient)
+            return Nodes(log_z, log_z + log_derivative)
         log_tail = np.log(parameters["rate"]) - x
         tail = np.exp(log_tail)
         # -log(1 - tail) / tail, which stays finite where an outlier's tail underflows.
         ratio = exponential_scale(1.0, -tail)
         log_z = -(log_tail + np.log(ratio))
-        return Nodes(log_z, 2 * log_z + log_tail + tail * ratio + log_gradient)
+        return Nodes(log_z, 2 * log_z + log_tail + tail * ratio + log_derivative)
 
-    def _log_density(self, x: Number, log_gradient: Number) -> Number:
-        return log_gradient - x
+    def _log_density(self, x: Number, log_derivative: Number) -> Number:
+        return log_derivative - x
 
     def _set_start(self, start: Floats, shape: float, widening: float) -> None:
         cells, factor = self._record.cells, widening * max(1 - shape, 0.2)
-        self._aim(start, "scale", self._mean_for_scale(self._values(cells), factor))
+        self._start_near(start, "scale", self._mean_for_scale(self._values(cells), factor))

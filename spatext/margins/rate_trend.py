@@ -49,7 +49,18 @@ class RateTrend:
 
 
 def fit_rate_trend(surfaces: Iterable[Surface], regimes: Ints, record: Record) -> RateTrend | None:
-    """By the Poisson likelihood of when the exceedances fell, given each site's number of them."""
+    """By the Poisson likelihood of when the exceedances fell, given each site's number of them.
+
+    Notes
+    -----
+    Site ``s`` has the rate ``ζ_s exp(β'x_ts) / m_s(β)`` at step ``t``, where ``m_s`` is the mean of
+    ``exp(β'x_ts)`` over its observed steps. The log-likelihood is the sum of
+    ``β'x_ts - log m_s(β)`` over the exceedances.
+
+    References
+    ----------
+    Coles, S. (2001). An Introduction to Statistical Modeling of Extreme Values, chapter 6.
+    """
     varying = [c for surface in surfaces for c in surface.columns if len(c) > 1]
     if not varying:
         return None

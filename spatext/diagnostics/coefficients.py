@@ -54,7 +54,7 @@ class ExtremalCoefficients:
         `theta` and `chi` (``2 - theta``). They are NaN for a pair with too few shared extremes.
     by_distance : pandas.DataFrame
         One row a bin of distances above `start` and up to `end`: its mean `distance`, `n_pairs`,
-        mean `theta` and `chi`, the standard error `se`, and the band of θ from `lower` to `upper`.
+        mean `theta` and `chi`, the standard error `se`, and `theta`'s band from `lower` to `upper`.
     by_direction : pandas.DataFrame
         The same for each bin of distance within each sector, which is centred on `direction`.
     method : {"exceedances", "madogram"}
@@ -83,7 +83,7 @@ class ExtremalCoefficients:
         return f"<ExtremalCoefficients: {pairs}, {how}>\n{table}"
 
     def plot(self, ax: Axes | None = None, *, by_direction: bool = False) -> Axes:
-        """Plot θ against distance, with the bins' bands.
+        """Plot the extremal coefficient against distance, with the bins' bands.
 
         Parameters
         ----------
@@ -141,6 +141,19 @@ def extremal_coefficients(
     Returns
     -------
     ExtremalCoefficients
+
+    Notes
+    -----
+    From exceedances, the extremal coefficient is ``log P(neither exceeds) / log P(one does not)``.
+    From maxima it is ``(1 + 2ν) / (1 - 2ν)``, for the F-madogram ``ν = E|F1(Y1) - F2(Y2)| / 2``.
+
+    References
+    ----------
+    Coles, S., Heffernan, J. and Tawn, J. (1999). Dependence measures for extreme value analyses.
+    Extremes 2, 339-365.
+
+    Cooley, D., Naveau, P. and Poncet, P. (2006). Variograms for spatial max-stable random fields.
+    In Dependence in Probability and Statistics, 373-390. Springer.
 
     Examples
     --------

@@ -85,7 +85,7 @@ class OrderStatistics:
 class Estimates:
     """Each pair's coefficient, and the sums from which the means of groups of pairs follow."""
 
-    #: NaN where the pair has too few values.
+    #: The extremal coefficient; NaN where the pair has too few values.
     theta: Floats
     #: The pair's shared steps; 0 where it has too few values.
     weight: Floats
@@ -96,9 +96,17 @@ class Estimates:
 def from_exceedances(
     tails: OrderStatistics, i: Ints, j: Ints, shares: Sequence[float], group: Ints, n_groups: int
 ) -> list[Estimates]:
-    """``log P(neither exceeds) / log P(one does not)``, at each share of exceeding steps.
+    """The extremal coefficient from joint exceedances, at each share of exceeding steps.
 
-    For a max-stable pair this is the extremal coefficient at every level.
+    Notes
+    -----
+    It is ``log P(neither exceeds) / log P(one does not)``, with the denominator averaged over the
+    two sites. That is ``2 - χ(u)``, which is the same at every level for a max-stable pair.
+
+    References
+    ----------
+    Coles, S., Heffernan, J. and Tawn, J. (1999). Dependence measures for extreme value analyses.
+    Extremes 2, 339-365.
     """
     n = tails.observed_mask.overlap(i, j).astype(float)
     thetas = np.full((len(shares), len(i)), np.nan)
@@ -139,9 +147,17 @@ def from_exceedances(
 
 
 def from_maxima(tails: OrderStatistics, i: Ints, j: Ints, group: Ints, n_groups: int) -> Estimates:
-    """The F-madogram of Cooley, Naveau and Poncet (2006). `tails` must hold every value.
+    """The extremal coefficient by the F-madogram. `tails` must hold every value.
 
+    Notes
+    -----
+    The madogram is ``ν = E|F1(Y1) - F2(Y2)| / 2``, and the coefficient is ``(1 + 2ν) / (1 - 2ν)``.
     Ranks are divided by n. With n + 1, independent sites would give about ``2 - 1.5 / n``.
+
+    References
+    ----------
+    Cooley, D., Naveau, P. and Poncet, P. (2006). Variograms for spatial max-stable random fields.
+    In Dependence in Probability and Statistics, 373-390. Springer.
     """
     n = tails.observed_mask.overlap(i, j).astype(float)
     theta, total = np.full(len(i), np.nan), np.zeros(tails.n_steps * n_groups)

@@ -30,7 +30,17 @@ class SiteChecks:
 
 
 class Residuals:
-    """Excesses on the standard exponential scale, or maxima on the standard Gumbel scale."""
+    """Excesses on the standard exponential scale, or maxima on the standard Gumbel scale.
+
+    Notes
+    -----
+    The residual is ``log1p(ξ (y - loc) / σ) / ξ``, with the threshold as ``loc`` for excesses. Its
+    law does not depend on the site or the covariates, so one QQ plot serves them all.
+
+    References
+    ----------
+    Coles, S. (2001). An Introduction to Statistical Modeling of Extreme Values, chapter 6.
+    """
 
     def __init__(self, fit: Fit) -> None:
         self.fit, self.record = fit, fit.problem.record

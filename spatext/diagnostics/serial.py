@@ -35,7 +35,19 @@ def score_autocorrelations(fit: Fit) -> pd.DataFrame:
 
 
 def window_check(fit: Fit) -> tuple[Check, int] | None:
-    """The errors under the window that the data ask for, against those under a shorter one."""
+    """The errors under the window that the data ask for, against those under a shorter one.
+
+    Notes
+    -----
+    The ratio is ``sqrt(J(d) / J(d0))``, for the subsampling variances under the two windows.
+    Without dependence beyond ``d0`` steps, its logarithm has a variance of about ``(d - d0) / 3T``
+    in ``T`` steps.
+
+    References
+    ----------
+    Heagerty, P. J. and Lumley, T. (2000). Window subsampling of estimating functions with
+    application to regression models. Journal of the American Statistical Association 95, 197-211.
+    """
     series, used = influence_series(fit), fit.cov_kwds.get("window")
     if series.empty or used is None:
         return None

@@ -69,6 +69,10 @@ def _bias(record: Record, shape: float, n_scales: int, window: int) -> float:
     Unlike the noise, this does not shrink as sites with their own scales are added. The first-order
     term is for independent excesses. The factor on it covers what simulated moving maxima show,
     from 11 exceedances a site: up to 2 for independent steps, 7 at a persistence of 0.5, 18 at 0.8.
+
+    Notes
+    -----
+    The first-order term is ``(1 + ξ)² / (1 + 3ξ) * k / n``, for ``k`` scales and ``n`` excesses.
     """
     shape = max(shape, _LOWEST_FOR_BIAS)
     first_order = (1 + shape) ** 2 / (1 + 3 * shape) * n_scales / len(record.cells)

@@ -21,7 +21,7 @@ from spatext.fitting.fit import Fit
 from spatext.fitting.risk_state import observed_years
 
 _FEWEST_PERIODS, _RUNS_WITHOUT_DATES = 10, 50
-_MOST_SITES, _MOST_MEMORY = 500, 0.8
+_MOST_SITES, _MOST_PERSISTENCE = 500, 0.8
 #: The logarithm of the largest change over the record that is searched.
 _STEEPEST = 12.0
 
@@ -61,8 +61,8 @@ def find_trend(fit: Fit) -> Trend | str:
     except DataError:
         return "the rate of exceedance that the time covariates give cannot be found"
     # A site's month tells of a trend only if it has an extreme, and was seen in two periods.
-    telling = counts.any(axis=0) & (np.count_nonzero(exposure, axis=0) > 1)
-    counts, exposure = counts[:, telling], exposure[:, telling]
+    informative = counts.any(axis=0) & (np.count_nonzero(exposure, axis=0) > 1)
+    counts, exposure = counts[:, informative], exposure[:, informative]
     if np.count_nonzero(counts.any(axis=1)) < _FEWEST_PERIODS:
         return "too few parts of the record have extremes that can be compared"
     times = calendar.times
@@ -125,7 +125,18 @@ def _weighted_steps(fit: Fit, group: Ints, n_groups: int, sites: Ints) -> Floats
 
 
 class _Regression:
-    """The log rate's slope in `x`, which has a value a row, with a level for each column."""
+    """The log rate's slope in `x`, which has a value a row, with a level for each column.
+
+    Notes
+    -----
+    This is a Poisson regression: a count has the mean ``exposure * exp(level + slope * x)``, and
+    the levels are profiled out. The slope's error is a one-step jackknife over the rows, with its
+    variance times ``(1 + r) / (1 - r)`` for their lag-one autocorrelation ``r``.
+
+    References
+    ----------
+    McCullagh, P. and Nelder, J. A. (1989). Generalized Linear Models, second edition, chapter 6.
+    """
 
     def __init__(self, counts: Floats, exposure: Floats, x: Floats) -> None:
         self._counts, self._exposure, self._x = counts, exposure, x
@@ -147,11 +158,11 @@ class _Regression:
         # As if each period were left out in turn: a wet year at an end draws the line toward it.
         series = (scores - step * information) / (total - information)
         variance = series @ series
-        # Wet years may come in runs.
-        memory = np.clip(series[1:] @ series[:-1] / (variance or 1.0), 0, _MOST_MEMORY)
+        # Wet years may come in runs, which inflate the variance as in an AR(1) series.
+        persistence = np.clip(series[1:] @ series[:-1] / (variance or 1.0), 0, _MOST_PERSISTENCE)
         # Satterthwaite's degrees of freedom: the ends, and the best observed periods, count most.
         freedom = max(total**2 / (information @ information) - 1, 2)
-        error = np.sqrt(variance * (1 + memory) / (1 - memory))
+        error = np.sqrt(variance * (1 + persistence) / (1 - persistence))
         return float(slope + step), float(special.stdtrit(freedom, 1 - LEVEL / 2) * error)
 
     def _expected(self, slope: float) -> Floats:

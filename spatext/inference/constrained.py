@@ -40,7 +40,7 @@ class Constrained(ABC):
     def maximise(self, value: float, start: Floats) -> Maximum | None:
         """None where the data are impossible at the start."""
 
-    def is_cramped(self, value: float, x: Floats) -> bool:
+    def is_at_limit(self, value: float, x: Floats) -> bool:
         """Whether a limit of the search holds back another parameter at a maximum `x`."""
         return False
 
@@ -56,8 +56,8 @@ class _OfProcess(Constrained):
     def __init__(self, fit: Fit, name: str) -> None:
         self._fit, self._name, self.peak = fit, name, fit.llf
         self._surface, space = AdjustedSurface(fit), fit.problem.space
-        gradients = space.jacobian(fit.estimate.coordinates)[[space.names.index(name)]]
-        self.contrasts = self._surface.contrasts.combine(gradients)
+        jacobian = space.jacobian(fit.estimate.coordinates)[[space.names.index(name)]]
+        self.contrasts = self._surface.contrasts.combine(jacobian)
         parameter = fit.problem.layout.process[space.names.index(name)]
         if not parameter.length:
             self.limits = parameter.limits
@@ -75,7 +75,7 @@ class _OfProcess(Constrained):
             return None
         return self._surface.maximise(self._fit, space, start)
 
-    def is_cramped(self, value: float, x: Floats) -> bool:
+    def is_at_limit(self, value: float, x: Floats) -> bool:
         space = self._space(value)
         return space.ran_off(x[len(x) - len(space.names) :])
 
@@ -100,9 +100,9 @@ class _OfMargins(Constrained):
         row = np.zeros(len(best))
         row[layout.positions] = layout.design.mixing(layout.positions)[k]
         self._logged = bool(layout.design.logged[layout.positions[k]])
-        gradients = row[None] * (fit.params.iloc[k] if self._logged else 1.0)
+        jacobian = row[None] * (fit.params.iloc[k] if self._logged else 1.0)
         self.contrasts = (pairwise_contrasts if problem.choices.joint else margin_contrasts)(
-            fit, gradients
+            fit, jacobian
         )
         self.factor = 1 / self.contrasts.diagonalise()[1].item()
 
@@ -127,12 +127,14 @@ class _OfMargins(Constrained):
         if not (self._others.any() and point.is_finite()):
             return point
         # Only a formula mixes coefficients, and those are all shared between the sites.
-        hessian = point.information
-        change = np.eye(len(hessian.shared))
-        change[hessian.shared == self._pivot] -= self._others[hessian.shared]
-        hessian = replace(
-            hessian, border=hessian.border @ change, corner=change.T @ hessian.corner @ change
+        information = point.information
+        change = np.eye(len(information.shared))
+        change[information.shared == self._pivot] -= self._others[information.shared]
+        information = replace(
+            information,
+            border=information.border @ change,
+            corner=change.T @ information.corner @ change,
         )
         return Point(
-            point.value, point.gradient - self._others * point.gradient[self._pivot], hessian
+            point.value, point.gradient - self._others * point.gradient[self._pivot], information
         )

@@ -1,4 +1,4 @@
-"""Linear functions of the estimates: their errors as a likelihood sees them, and in truth."""
+"""Linear functions of the estimates: their naive and their robust covariance."""
 
 from __future__ import annotations
 
@@ -31,7 +31,20 @@ class Contrasts:
         return replace(self, naive=rows @ self.naive @ rows.T, series=self.series @ rows.T)
 
     def diagonalise(self) -> tuple[Floats, Floats]:
-        """Rows that make independent contrasts of naive variance 1, and their true variances."""
+        """Rows that make independent contrasts of naive variance 1, and their robust variances.
+
+        Notes
+        -----
+        The variances solve the generalized eigenproblem ``V a = λ N a``, for the robust covariance
+        ``V`` and the naive ``N``. A plain likelihood ratio tends to ``Σ λ χ²``, each with one
+        degree.
+
+        References
+        ----------
+        Rotnitzky, A. and Jewell, N. P. (1990). Hypothesis testing of regression parameters in
+        semiparametric generalized linear models for cluster correlated data. Biometrika 77,
+        485-497.
+        """
         variances, axes = linalg.eigh(
             self.uncertainty.estimator.covariance(self.series), self.naive
         )

@@ -93,6 +93,19 @@ class Profile:
 
 
 def profile(fit: Fit, name: str, alpha: float) -> Profile:
+    """The adjusted profile likelihood of a parameter. See ``res.profile``.
+
+    Notes
+    -----
+    The interval holds the values at which twice the fall of the adjusted profile is at most
+    ``(h / se)²``, for the standard error ``se`` and the half width ``h`` of the Wald interval. With
+    many storms that is the ``1 - alpha`` quantile of χ² with one degree.
+
+    References
+    ----------
+    Chandler, R. E. and Bate, S. (2007). Inference for clustered data using the independence
+    loglikelihood. Biometrika 94, 167-183.
+    """
     alpha, names = ALPHA.check(alpha), fit.problem.layout.names
     if not isinstance(name, str) or name not in names:
         raise DataError(
@@ -169,7 +182,7 @@ class _Curve:
 
         root = brentq(excess, inside, crossing, xtol=1e-5 * abs(crossing - inside))
         nearest = self._nearest(root)
-        if self._constrained.is_cramped(self._value(nearest), self._points[nearest][1]):
+        if self._constrained.is_at_limit(self._value(nearest), self._points[nearest][1]):
             self.doubt = "limit", self._value(root)
         return self._value(root), True
 

@@ -95,6 +95,14 @@ class LikelihoodRatioTest:
 
 
 def likelihood_ratio_test(full: Fit, restricted: Fit) -> LikelihoodRatioTest:
+    """Test a nested fit against the full one. See ``res.compare_lr_test``.
+
+    Notes
+    -----
+    The plain statistic is ``2 (cl_full - cl_restricted)``. A test of the process alone takes it on
+    the `AdjustedSurface`, if the storms are enough for that. Any other is rescaled by the
+    `NullDistribution`, which also gives the p-value.
+    """
     _check(full, restricted)
     margins, process = _restrictions(full, restricted)
     full, surface = robust(full), None
@@ -117,20 +125,20 @@ def likelihood_ratio_test(full: Fit, restricted: Fit) -> LikelihoodRatioTest:
         likelihood, values = "first step", (first.point.value, own.point.value)
         null, best, contrasts = margins, first.x, margin_contrasts(full, margins.normals)
 
-    reference, ratio, statistic = Reference(contrasts), _ratio(*values), 0.0
-    if ratio and surface and reference.invertible:
+    distribution, ratio, statistic = NullDistribution(contrasts), _ratio(*values), 0.0
+    if ratio and surface and distribution.invertible:
         start = np.r_[joint_coefficients(restricted), restricted.estimate.coordinates]
         found = surface.maximise(restricted, restricted.problem.space, start)
         assert found is not None
         statistic = _ratio(surface.peak, found.point.value)
     elif ratio:
-        statistic = reference.rescale(ratio, null.normals @ (best - null.point))
+        statistic = distribution.rescale(ratio, null.normals @ (best - null.point))
     on_bound = _bounds(full, process)
-    pvalue = reference.pvalue(statistic, on_bound=bool(on_bound))
+    pvalue = distribution.pvalue(statistic, on_bound=bool(on_bound))
     tests_time = _terms_in_time(full) - _terms_in_time(restricted)
     notes = (_EXCESSES_ONLY,) if margins and tests_time and not full.info.is_maxima else ()
     return LikelihoodRatioTest(
-        statistic, pvalue, len(null), ratio, likelihood, reference.adjustment, on_bound, notes
+        statistic, pvalue, len(null), ratio, likelihood, distribution.adjustment, on_bound, notes
     )
 
 
@@ -201,12 +209,26 @@ def _bounds(full: Fit, process: Restriction) -> tuple[str, ...]:
     return tuple(space.names[k] for k in np.flatnonzero(at_end & tested))
 
 
-class Reference:
-    """For the restrictions that some contrasts state.
+class NullDistribution:
+    """The law of a likelihood ratio, under the restrictions that some contrasts state.
 
     With a storm for each of them their covariance is `invertible`, and Chandler and Bate's
     statistic is referred to Hotelling's T². Otherwise Rotnitzky and Jewell's, which needs only the
     covariance's trace, is referred to Satterthwaite's F.
+
+    Notes
+    -----
+    Let ``W`` be twice the plain log ratio, λ the variances of `Contrasts.diagonalise`, and ``d``
+    those contrasts' distances from the null. Chandler and Bate's statistic is
+    ``W Σ(d² / λ) / Σ d²``, and Rotnitzky and Jewell's is ``W / mean(λ)``.
+
+    References
+    ----------
+    Chandler, R. E. and Bate, S. (2007). Inference for clustered data using the independence
+    loglikelihood. Biometrika 94, 167-183.
+
+    Rotnitzky, A. and Jewell, N. P. (1990). Hypothesis testing of regression parameters in
+    semiparametric generalized linear models for cluster correlated data. Biometrika 77, 485-497.
     """
 
     def __init__(self, contrasts: Contrasts) -> None:

@@ -53,6 +53,16 @@ class AdjustedSurface:
 
     Directions are read from the change in the pairs' links, and so do not depend on how the
     process, or a special case of it, is parametrised.
+
+    Notes
+    -----
+    The adjusted log-likelihood is ``peak + (cl - peak) (d' V⁻¹ d) / (d' H d)``, at a displacement
+    ``d`` from the estimate. ``V`` is the robust covariance, and ``H`` the inverse of the naive one.
+
+    References
+    ----------
+    Chandler, R. E. and Bate, S. (2007). Inference for clustered data using the independence
+    loglikelihood. Biometrika 94, 167-183.
     """
 
     def __init__(self, fit: Fit) -> None:
@@ -78,17 +88,15 @@ class AdjustedSurface:
             if not point.is_finite():
                 return point
             factor, fall = self._factor(point.detail), point.value - self.peak
-            gradients, hessians = np.zeros(len(x)), np.zeros((len(x), len(x)))
+            factor_gradient, factor_hessian = np.zeros(len(x)), np.zeros((len(x), len(x)))
             for k, at in enumerate(own):
-                gradients[at], hessians[at, own] = (
-                    factor.d(k),
-                    [factor.d2(k, m) for m in range(len(own))],
-                )
-            cross = np.outer(point.gradient, gradients)
+                factor_gradient[at] = factor.d(k)
+                factor_hessian[at, own] = [factor.d2(k, m) for m in range(len(own))]
+            cross = np.outer(point.gradient, factor_gradient)
             information = (
-                factor.value * point.information.corner - cross - cross.T - fall * hessians
+                factor.value * point.information.corner - cross - cross.T - fall * factor_hessian
             )
-            gradient = factor.value * point.gradient + fall * gradients
+            gradient = factor.value * point.gradient + fall * factor_gradient
             return Point(self.peak + factor.value * fall, gradient, Information.dense(information))
 
         return maximise(objective, start, lower, upper, ITERATIONS)
@@ -125,7 +133,7 @@ def joined(links: Sequence[Number], size: int = 0) -> Jet:
 
 
 def link_gradients(space: SearchSpace, point: Floats, size: int = 0) -> tuple[Floats, Floats]:
-    """The `joined` links at some coordinates, and their (links, coordinates) gradients."""
+    """The `joined` links at some coordinates, and their (links, coordinates) Jacobian."""
     links = joined(space.links(variables(list(point), 0)), size)
     gradients = np.zeros((len(links.value), len(point)))
     for k, gradient in links.first.items():

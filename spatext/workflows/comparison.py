@@ -48,6 +48,16 @@ def compare(
     DataError
         If the fits are not comparable, with the reason.
 
+    Notes
+    -----
+    ``CLIC = -2 llf + 2 tr(J H⁻¹)``, for the variance ``J`` of the score and the negative Hessian
+    ``H``. It is Takeuchi's form of AIC, for a composite likelihood.
+
+    References
+    ----------
+    Varin, C. and Vidoni, P. (2005). A note on composite likelihood inference and model selection.
+    Biometrika 92, 519-528.
+
     Examples
     --------
     >>> import spatext as sx

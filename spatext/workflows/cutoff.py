@@ -115,6 +115,20 @@ def select_cutoff(
     -------
     CutoffSelection
 
+    Notes
+    -----
+    For ``k`` parameters the criterion is ``sqrt((tr(H⁻¹ J H⁻¹) + b'b) / k)``, with the score's
+    variance ``J`` and the negative Hessian ``H`` of a candidate's pairs. The bias ``b`` is ``H⁻¹``
+    times the limit law's score less the exact law's, and is zero for the other likelihoods.
+
+    References
+    ----------
+    Varin, C., Reid, N. and Firth, D. (2011). An overview of composite likelihood methods.
+    Statistica Sinica 21, 5-42.
+
+    Bacro, J.-N. and Gaetan, C. (2012). Estimation of spatial max-stable models using threshold
+    exceedances. arXiv:1205.1107.
+
     Examples
     --------
     >>> import spatext as sx

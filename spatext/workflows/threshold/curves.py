@@ -32,7 +32,18 @@ def site_mean_excess(cells: Cells) -> Floats:
 
 
 def mean_excess_curve(excesses: list[Cells], n_steps: int) -> Curve:
-    """The mean over sites of the mean excess. With one shape, linear in the mean threshold."""
+    """The mean residual life plot: the mean over the sites of the mean excess.
+
+    Notes
+    -----
+    Where the generalized Pareto holds from ``u0`` on with ξ < 1, the mean excess over ``u`` is
+    ``(σ0 + ξ (u - u0)) / (1 - ξ)``. With one shape, the mean over the sites is linear in their mean
+    threshold.
+
+    References
+    ----------
+    Coles, S. (2001). An Introduction to Statistical Modeling of Extreme Values, chapter 4.
+    """
     values, series = [], []
     for cells in excesses:
         counts, means = np.bincount(cells.site), site_mean_excess(cells)
@@ -48,6 +59,10 @@ def shape_curve(excesses: list[Cells], fits: list[Pareto], n_steps: int) -> Curv
     A record that lacks the largest storms gives a low shape and a small error at once. So, as in a
     fit, the variance is at least the model's ``(1 + shape)**2 / n``, for as many independent
     excesses as would give their mean on the exponential scale its variance.
+
+    References
+    ----------
+    Coles, S. (2001). An Introduction to Statistical Modeling of Extreme Values, chapter 4.
     """
     values, (series, floor) = np.full(len(fits), np.nan), np.zeros((2, n_steps, len(fits)))
     for k, (cells, fit) in enumerate(zip(excesses, fits, strict=True)):
@@ -67,9 +82,17 @@ def neighbour_pairs(geometry: Geometry) -> tuple[Ints, Ints]:
 
 
 def chi_curve(grid: ThresholdGrid, i: Ints, j: Ints) -> Curve:
-    """``2 - log P(neither exceeds) / log P(one does not)``, over all the pairs' shared steps.
+    """The tail dependence χ at each quantile, over all the pairs' shared steps.
 
-    For a max-stable pair this is χ at every level, which the share of joint exceedances is not.
+    Notes
+    -----
+    ``χ(u) = 2 - log P(neither exceeds) / log P(one does not)``. For a max-stable pair it is the
+    same at every level, which the share of joint exceedances is not.
+
+    References
+    ----------
+    Coles, S., Heffernan, J. and Tawn, J. (1999). Dependence measures for extreme value analyses.
+    Extremes 2, 339-365.
     """
     shared, either, both = _pair_counts(grid, i, j)
     one, total = (either + both) / 2, max(shared.sum(), 1)

@@ -1,4 +1,4 @@
-"""The expected quantile discrepancy of Murphy, Tawn and Varty (arXiv:2310.17999).
+"""The expected quantile discrepancy of Murphy, Tawn and Varty.
 
 Theirs is for one series of independent values: the mean distance between the fitted and the
 sample quantiles of the excesses, averaged over bootstrap samples. Here the samples are blocks of
@@ -26,7 +26,18 @@ def expected_discrepancies(
     n_boot: int,
     rng: np.random.Generator,
 ) -> Floats:
-    """The criterion at each candidate, in units of each site's scale at the lowest one."""
+    """The criterion at each candidate, in units of each site's scale at the lowest one.
+
+    Notes
+    -----
+    In one sample, a site's discrepancy is the mean of ``|Q(p) - σ ((1 - p) ** -ξ - 1) / ξ|`` over
+    ``p = 1/201, ..., 200/201``, where ``Q`` is the sample quantile of its excesses.
+
+    References
+    ----------
+    Murphy, C., Tawn, J. A. and Varty, Z. Automated threshold selection and associated inference
+    uncertainty for univariate extremes. arXiv:2310.17999.
+    """
     chosen = _some_sites(len(fits[0].scale), len(excesses[0]), rng)
     excesses = [cells[chosen[cells.site]] for cells in excesses]
     found = np.empty((n_boot, len(fits)))

@@ -47,23 +47,34 @@ class _Expansion:
         self.scale_score = (1 + xi) * ratio - counts
         self.scale_information = (1 + xi) * (ratio - xi * square)
         mixed = (1 + xi) * square - ratio
-        self.slope = mixed / self.scale_information
-        # The shape's score and information, once the scales have adapted to it.
-        self.score = log / xi**2 - (1 + 1 / xi) * ratio.sum() - self.slope @ self.scale_score
+        self.coupling = mixed / self.scale_information
+        # The shape's profile score and information.
+        self.score = log / xi**2 - (1 + 1 / xi) * ratio.sum() - self.coupling @ self.scale_score
         own = 2 * log / xi**3 - 2 * ratio.sum() / xi**2 - (1 + 1 / xi) * square.sum()
         expected = counts.sum() / (1 + xi) ** 2
-        self.information = max(own - self.slope @ mixed, 0.05 * expected)
+        self.information = max(own - self.coupling @ mixed, 0.05 * expected)
 
 
 def fit_pareto(excess: Floats, counts: Ints, start: Pareto | None = None) -> Pareto:
-    """Maximum likelihood, for excesses sorted by site and size, `counts` at each site."""
+    """Maximum likelihood, for excesses sorted by site and size, `counts` at each site.
+
+    Notes
+    -----
+    The log-likelihood is ``-Σ (log σ_s + (1 + 1/ξ) log1p(ξ y / σ_s))`` over the excesses ``y``, as
+    if they were independent, with a scale for each site and one shape.
+
+    References
+    ----------
+    Davison, A. C. and Smith, R. L. (1990). Models for exceedances over high thresholds. Journal of
+    the Royal Statistical Society B 52, 393-442.
+    """
     ends = np.cumsum(counts)
     largest = excess[ends - 1]
     at = start or Pareto(excess[ends - 1 - counts // 2], 0.1)
     here = _Expansion(excess, counts, at)
     for _ in range(_MOST_STEPS):
         shape_step = max(np.clip(here.score / here.information, -0.5, 0.5), LOWEST_SHAPE - at.shape)
-        scale_step = here.scale_score / here.scale_information - here.slope * shape_step
+        scale_step = here.scale_score / here.scale_information - here.coupling * shape_step
         size = max(abs(shape_step), np.abs(scale_step).max())
         length = 1 / max(size, 1)
         while True:
@@ -80,11 +91,16 @@ def fit_pareto(excess: Floats, counts: Ints, start: Pareto | None = None) -> Par
 
 
 def shape_influence(excess: Floats, counts: Ints, fit: Pareto) -> Floats:
-    """Each excess's influence on the shape."""
+    """Each excess's influence on the shape.
+
+    Notes
+    -----
+    It is the shape's profile score at that excess, over its profile information.
+    """
     at = _Expansion(excess, counts, fit)
     score = at.log / at.shape**2 - (1 + 1 / at.shape) * at.ratio
     scale_score = (1 + at.shape) * at.ratio - 1
-    return np.asarray((score - np.repeat(at.slope, counts) * scale_score) / at.information)
+    return np.asarray((score - np.repeat(at.coupling, counts) * scale_score) / at.information)
 
 
 def shape_bias(fit: Pareto, counts: Ints) -> float:

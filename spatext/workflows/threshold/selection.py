@@ -104,9 +104,9 @@ def select_threshold(
 ) -> ThresholdSelection:
     """Show how the tail changes with the threshold's quantile, and recommend one.
 
-    The recommendation minimises the expected quantile discrepancy of Murphy, Tawn and Varty
-    (arXiv:2310.17999), averaged over the sites, for generalized Pareto margins with a scale for
-    each site and one shape. A network can show a drift of the shape that no single site does,
+    The recommendation minimises the expected quantile discrepancy of Murphy, Tawn and Varty,
+    averaged over the sites, for generalized Pareto margins with a scale for each site and one
+    shape. A network can show a change of the shape with the threshold that no single site does,
     so a candidate is passed over if the shape changes above it, by a test at the 5% level. The
     rule judges the margins alone, and a note says if χ still changes. The bands, the tests and the
     bootstrap allow for dependence in space and time, and the rounding of gauges is undone.
@@ -119,7 +119,7 @@ def select_threshold(
         Quantiles of each site's observed values, dry steps included. By default those of 13 from
         0.9 to 0.9995 that are above zero and have 20 exceedances at most sites.
     alpha : float, default 0.05
-        For pointwise bands at the level ``1 - alpha``.
+        Significance level: 0.05 gives pointwise 95% bands.
     n_boot : int, default 100
         The number of bootstrap samples behind the discrepancy.
     rng : int or numpy.random.Generator, default 0
@@ -128,6 +128,19 @@ def select_threshold(
     Returns
     -------
     ThresholdSelection
+
+    Notes
+    -----
+    The discrepancy is the mean of ``|sample quantile - fitted quantile|`` of the excesses, over 200
+    probabilities and over block bootstrap samples. Above a good threshold the mean excess is linear
+    in the threshold, and the shape is constant.
+
+    References
+    ----------
+    Murphy, C., Tawn, J. A. and Varty, Z. Automated threshold selection and associated inference
+    uncertainty for univariate extremes. arXiv:2310.17999.
+
+    Coles, S. (2001). An Introduction to Statistical Modeling of Extreme Values, chapter 4.
 
     Examples
     --------

@@ -122,8 +122,8 @@ sys.meta_path.append(OldPaths())
 
 
 def __getattr__(name: str) -> Any:
-    if name == "plots":
-        return import_module("spatext.plots")
+    if name in ("plots", "exceptions"):
+        return import_module(f"spatext.{name}")
     for home, names in _HOMES.items():
         if name in names:
             globals()[name] = getattr(import_module(f"spatext.{home}"), name)

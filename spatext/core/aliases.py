@@ -17,17 +17,29 @@ _MOVED = {
     "analysis.threshold": "workflows.threshold",
     "derivatives": "core.derivatives",
     "exceptions": "core.errors",
+    "margins.thresholds": "data.thresholds",
     "parameters": "core.parameters",
 }
-_RENAMED = {"PairLaw": ("processes.laws.max_stable", "MaxStableLaw")}
+#: Single names that have left a module which is still there.
+_RENAMED = {
+    "data.SpatioTemporalData": "readers.dataset.SpatioTemporalData",
+    "data.open_data": "readers.opening.open_data",
+    "margins.Quantile": "data.thresholds.Quantile",
+    "processes.PairLaw": "processes.laws.max_stable.MaxStableLaw",
+    "processes.laws.base.PairLaw": "processes.laws.max_stable.MaxStableLaw",
+}
 
 
 def moved_name(module: str, name: str) -> Any:
     """What ``module.name`` used to be, for a module's ``__getattr__``."""
-    home, now = _RENAMED.get(name, (_MOVED.get(module.removeprefix("spatext.")), name))
-    if name.startswith("__") or not home:
+    old = module.removeprefix("spatext.")
+    home, _, now = _RENAMED.get(f"{old}.{name}", f"{_MOVED.get(old, '')}.{name}").rpartition(".")
+    if not home or (name.startswith("__") and name != "__all__"):
         raise AttributeError(f"module {module!r} has no attribute {name!r}")
-    return getattr(import_module(f"spatext.{home}"), now)
+    found = import_module(f"spatext.{home}")
+    if name == "__all__":
+        return [each for each in vars(found) if not each.startswith("_")]
+    return getattr(found, now)
 
 
 class OldPaths:

@@ -63,8 +63,8 @@ class Uncertainty:
             shape = self.estimator.block_sums(self.influence.columns(np.array([self.shape_at])))
             shape_variance = float(np.sum(shape**2))
             if 0 < shape_variance < self.shape_floor:
-                gradients = shape[:, 0] @ sums / shape_variance
-                widened = variances + gradients**2 * (self.shape_floor - shape_variance)
+                slopes = shape[:, 0] @ sums / shape_variance
+                widened = variances + slopes**2 * (self.shape_floor - shape_variance)
         if self.freedom is not None:
             return np.sqrt(variances), np.sqrt(widened), np.full(len(variances), self.freedom)
         # Influence values sum to zero, which costs their variance one block's worth.

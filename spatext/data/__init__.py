@@ -29,6 +29,9 @@ Merging steps
     groups          reductions over runs of steps, in memory or on Dask
 """
 
+from functools import partial
+
+from spatext.core.aliases import moved_name
 from spatext.data.aggregation import block_maxima
 from spatext.data.geometry import Geometry
 from spatext.data.grid import to_grid
@@ -42,3 +45,5 @@ __all__ = [
     "is_precipitation",
     "to_grid",
 ]
+
+__getattr__ = partial(moved_name, __name__)

@@ -32,7 +32,10 @@ def in_site_order(given: Any, ids: Any, argument: str) -> Any:
         text = labels.astype(str)
         if np.array_equal(labels, np.arange(len(labels))) and not names.isin(text).all():
             continue
-        if text.has_duplicates or not names.isin(text).any():
+        if text.has_duplicates:
+            repeated = listing(text[text.duplicated()].unique(), 3)
+            raise DataError(f"{argument} has {repeated} more than once. Label each site once.")
+        if not names.isin(text).any():
             raise DataError(
                 f"{argument} is labelled {listing(text, 3)}, but the sites are "
                 f"{listing(names, 3)}. Label each site once, or give a plain array in the order "

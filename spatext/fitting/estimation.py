@@ -70,7 +70,8 @@ def with_covariance(
 ) -> Fit:
     """The same estimates with another covariance."""
     choice = CovarianceChoice.check(cov_type, cov_kwds, fit.problem.timeline)
-    return _assemble(fit.problem, fit.estimate, choice, fit.method)
+    found = _assemble(fit.problem, fit.estimate, choice, fit.method)
+    return found.replace(notes=fit.notes, selection=fit.selection)
 
 
 def robust(fit: Fit) -> Fit:

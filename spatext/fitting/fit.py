@@ -133,6 +133,8 @@ class Fit:
     #: None unless the margins are generalized Pareto.
     bulk: OnDemand[Bulk | None] = OnDemand()
     solution: Solution | None
+    #: The candidates that the model was chosen from, if it was.
+    selection: pd.DataFrame | None = None
 
     @property
     def problem(self) -> Problem:
@@ -145,6 +147,10 @@ class Fit:
     @property
     def estimator(self) -> Estimator:
         return self.require_data().estimator
+
+    def replace(self, **changes: Any) -> Fit:
+        """As ``dataclasses.replace``, which would work out every field that is on demand."""
+        return Fit(**vars(self) | changes)
 
     def require_data(self) -> Solution:
         if self.solution is None:

@@ -202,15 +202,17 @@ class BlockMaxima(PairwiseModel):
         super().__init__(set_up(data, process, choices))
 
 
-def results_of(fit: Fit) -> PairwiseResults:
-    """A fit that has its data, behind the classes that users see."""
+def results_of(fit: Fit, like: PairwiseModel | None = None) -> PairwiseResults:
+    """A fit that has its data, behind the classes that users see, or that of the model `like`."""
     kind = {
         Likelihood.LEDFORD_TAWN: LedfordTawn,
         Likelihood.ROOTZEN_TAJVIDI: RootzenTajvidi,
         Likelihood.MAXIMA: BlockMaxima,
     }[fit.problem.choices.likelihood]
     # The constructors start from the data, and these are set up already.
-    model: PairwiseModel = object.__new__(kind)
+    model: PairwiseModel = object.__new__(kind if like is None else type(like))
+    if like is not None:
+        model.__dict__.update({name: x for name, x in vars(like).items() if name != "pairs"})
     PairwiseModel.__init__(model, fit.problem)
     return PairwiseResults(fit, model)
 

@@ -20,6 +20,7 @@ from spatext.covariance.uncertainty import hotelling_freedom, hotelling_tail
 from spatext.fitting.fit import Fit
 
 _REDUNDANT = 1e-14
+_COPIED_FROM_THE_FIT = ("params", "process", "converged", "normalized_cov_params")
 
 
 def _closed(name: str, remedy: str) -> Callable[..., NoReturn]:
@@ -50,6 +51,15 @@ class WaldResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         self.k_constant, self.df_model = 0, len(fit.params)
         self.df_resid = fit.nobs - len(fit.params)
         self._cache: dict[str, Any] = {}
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # Answers come from the fit, and would pass over a new value in silence.
+        if name in _COPIED_FROM_THE_FIT and name in vars(self):
+            raise AttributeError(
+                f"A fit's {name} cannot be changed. For answers at other values, fit a model with "
+                "those values fixed, as in BrownResnick(range=5)."
+            )
+        super().__setattr__(name, value)
 
     @property
     def llf(self) -> float:

@@ -295,7 +295,9 @@ class Process(ABC):
 
     def _extremal_functions(self, positions: Floats) -> ExtremalFunctions:
         """The law of a max-stable process's extremal functions, at sites on a plane."""
-        raise NotImplementedError
+        raise NotImplementedError(
+            f"{type(self).__name__} cannot be simulated: give it _extremal_functions or _fields."
+        )
 
     def _joint_transforms(self, typical_lag: float) -> list[Transform]:
         """Transforms for the free parameters that cannot be searched for one by one."""

@@ -69,6 +69,7 @@ def _fit(tree: dict[str, Any]) -> Fit:
         risk=_risk(tree["risk"], margins, process, uncertainty) if converged else None,
         bulk=tree["bulk"] and Bulk(tree["bulk"]["quantiles"], tree["bulk"]["floor"]),
         solution=None,
+        selection=tree["selection"] and pd.DataFrame(dict(tree["selection"])),
     )
 
 

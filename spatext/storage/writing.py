@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy import sparse
 
@@ -61,6 +62,7 @@ def _fit(fit: Fit) -> dict[str, Any]:
         "coordinates": _variables(fit.margins.coords.variables, "coordinate"),
         "margins": _variables({k: v.variable for k, v in fit.margins.items()}, "margins"),
         "uncertainty": _uncertainty(fit.uncertainty),
+        "selection": None if fit.selection is None else _table(fit.selection),
         "risk": fit.risk and _risk(fit, fit.risk),
         "bulk": fit.bulk and {"quantiles": fit.bulk.quantiles, "floor": fit.bulk.floor},
     }
@@ -103,6 +105,10 @@ def _variables(variables: Mapping[Hashable, xr.Variable], prefix: str) -> list[d
             }
         )
     return described
+
+
+def _table(table: pd.DataFrame) -> list[list[Any]]:
+    return [[name, np.array(column.tolist())] for name, column in table.items()]
 
 
 def _attribute(value: Any) -> Any:

@@ -167,7 +167,7 @@ def select_cutoff(
         fit = with_covariance(fit, **covariance)
     warn(*(note for note in fit.notes if note not in problem.sample.notes), *fit.problems)
     shown = table.dropna() if candidates is None else table
-    return CutoffSelection(float(cutoff), results_of(fit), shown)
+    return CutoffSelection(float(cutoff), results_of(fit, model), shown)
 
 
 def _checked(model: Any) -> Problem:

@@ -26,7 +26,7 @@ def test_an_old_path_gives_the_object_of_today(path):
 
 
 def test_a_pair_law_of_three_methods_still_fits():
-    pass
+
     from spatext.processes import PairLaw
     from spatext.processes.laws.husler_reiss import HuslerReissLaw
 
@@ -47,3 +47,16 @@ def test_other_paths_are_missing_as_usual():
         import_module("spatext.analysis.nothing")
     with pytest.raises(ImportError):
         from spatext.parameters import nothing  # noqa: F401
+
+
+def test_names_that_left_a_package_and_star_imports_still_work():
+    from spatext.data import SpatioTemporalData, open_data
+    from spatext.margins import Quantile
+
+    assert (SpatioTemporalData, open_data, Quantile) == (
+        sx.SpatioTemporalData,
+        sx.open_data,
+        sx.Quantile,
+    )
+    assert "Parameter" in import_module("spatext.parameters").__all__
+    assert not hasattr(import_module("spatext.parameters"), "PairLaw")

@@ -110,7 +110,7 @@ FITS = [
 
 
 @pytest.mark.parametrize(("likelihood", "process", "margins", "more"), FITS, ids=str)
-@pytest.mark.filterwarnings("ignore:The joint fit has pulled")
+@pytest.mark.filterwarnings("ignore:.*joint_margins_biased")
 def test_estimates_covariances_and_clic(likelihood, process, margins, more):
     model, plain = build(likelihood, process, margins, **more)
     res = model.fit(cov_kwds={"window": 7})

@@ -54,7 +54,7 @@ def test_swiss_trend_surface(swiss):
 
 
 @pytest.mark.parametrize(("sites", "days", "scale", "shape", "a", "llf"), TRENTINO_PAIRS)
-@pytest.mark.filterwarnings("ignore:The joint fit has pulled")
+@pytest.mark.filterwarnings("ignore:.*joint_margins_biased")
 def test_trentino_pairs(trentino, sites, days, scale, shape, a, llf):
     pair = trentino.array.sel(site=sites).dropna("time")
     margins = sx.GeneralizedPareto(scale="site", shape="site")

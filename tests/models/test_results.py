@@ -260,3 +260,11 @@ def test_a_printed_wald_test_says_that_its_p_value_is_adjusted():
     for test in (res.f_test("range = 22"), res.wald_test("range = 22")):
         assert "adjusted p" in str(test)
         assert test.pvalue == pytest.approx(res.t_test("range = 22").pvalue)
+
+
+@pytest.mark.parametrize("name", ["params", "process", "converged", "normalized_cov_params"])
+def test_a_value_that_answers_would_ignore_cannot_be_set(name):
+    fields = sx.BrownResnick(30, 1).simulate([(0, 0), (10, 0), (0, 25)], 2000, rng=1)
+    res = sx.LedfordTawn(fields, sx.BrownResnick(smooth=1), margins="frechet").fit()
+    with pytest.raises(AttributeError, match="cannot be changed"):
+        setattr(res, name, None)

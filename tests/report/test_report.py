@@ -53,7 +53,7 @@ def test_the_page_is_complete_self_contained_and_escaped(tmp_path, monkeypatch):
     level = res.return_level(100)[0]
     ends = (level, level["lower"], level["upper"])
     cell = "{} ({} to {})".format(*(number(float(end), 3) for end in ends))
-    warning = str(caught[0].message)
+    warning = str(caught[0].message.note)
     for text in (
         f"of {HOSTILE}",
         str(res.summary()),
@@ -70,7 +70,7 @@ def test_the_page_is_complete_self_contained_and_escaped(tmp_path, monkeypatch):
     [("ranks", "gives no return levels"), ("known maxima", "100 blocks"), ("trend", "1992")],
 )
 def test_return_levels_say_what_they_are_or_why_there_are_none(name, text, undrawn):
-    assert text in Page(_levels_section(fit(name))).text
+    assert text in Page(_levels_section(fit_of(fit(name)))).text
 
 
 def test_a_fit_that_has_not_converged_says_so(tmp_path, undrawn):

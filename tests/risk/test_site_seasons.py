@@ -135,7 +135,9 @@ def test_drawn_storms_give_the_pair_law_where_a_site_has_a_closed_season(process
         found = SimulatedCounter(storms, process, intensities, shares).tally(process, event)
         (chance,), error = exact.batches, batch_error(found.batches)
         assert abs(found.batches.mean() - chance) < 4 * error < 0.1 * chance
-        np.testing.assert_allclose(found.slopes.sum(0), exact.slopes.sum(0), atol=0.05 * chance)
+        np.testing.assert_allclose(
+            found.gradients.sum(0), exact.gradients.sum(0), atol=0.05 * chance
+        )
 
 
 def test_levels_that_no_season_brings_together_are_refused():

@@ -65,7 +65,7 @@ def test_every_sentence_gets_a_code_that_exists():
 
 
 def test_an_old_warning_can_be_filtered_by_its_code():
-    res = sx.load(FOLDER / "pulled_up.nc")
+    res = sx.load(FOLDER / "biased_up.nc")
     with pytest.warns(sx.DataWarning, match=r"has pulled the margins.*\[joint_margins_biased\]"):
         res.return_level(50)
     with warnings.catch_warnings():

@@ -96,3 +96,16 @@ def test_trentino_avoids_the_short_cutoffs_where_the_range_is_lost(real_data):
     selection = sx.select_cutoff(sx.LedfordTawn(data, sx.BrownResnick()))
     assert selection.cutoff > 25
     assert selection.fit.bse["range"] < 0.3 * selection.fit.params["range"]
+
+
+def test_a_subclass_stays_one():
+    class Mine(sx.LedfordTawn):
+        pass
+
+    sites = [(x, y) for x in (0, 10, 20) for y in (0, 10, 20)]
+    fields = sx.BrownResnick(30, 1).simulate(sites, 2000, rng=1)
+    model = Mine(fields, sx.BrownResnick(smooth=1), margins="frechet")
+    assert len(model.pairs) == 36
+    chosen = sx.select_cutoff(model, [10, 15]).fit.model
+    assert isinstance(chosen, Mine)
+    assert chosen.pairs["distance"].max() <= 15

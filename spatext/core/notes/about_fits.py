@@ -81,7 +81,7 @@ def dry_partners(count: int) -> str:
 def thin_sites(n_sites: int, typical: float) -> str:
     return (
         f"Each of {n_sites:,} sites has its own margin, from about {typical:.0f} extremes. "
-        "That biases the shape and the range downward, perhaps by more than their errors, and "
+        "That biases the shape and the reach downward, perhaps by more than their errors, and "
         "the more so if storms last several steps. Rare return levels are then too low. Compare "
         "with a formula for the margins, or use a longer record."
     )

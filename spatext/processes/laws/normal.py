@@ -17,7 +17,7 @@ def log_normal_cdf(w: Number) -> Number:
         return log_ndtr(w)
     x = w.value
     gradient = math.sqrt(2 / math.pi) / erfcx(x * -math.sqrt(0.5))
-    # Far to the left x + gradient cancels, and Laplace's continued fraction gives it directly.
+    # Far to the left the sum of x and Mills' inverse ratio cancels Laplace's fraction does not.
     far = np.maximum(-x, 50.0)
     excess = np.where(
         x < -50, 1 / (far + 2 / (far + 3 / (far + 4 / (far + 5 / far)))), x + gradient

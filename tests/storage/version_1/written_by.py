@@ -216,6 +216,9 @@ FITS = {
     "short_tail_site": lambda: fit(capped([0]), threshold=12.0, margins=Pareto(shape="site")),
     "pulled_up": lambda: fit(rain(days(60)), BrownResnick(400, 1), joint=True),
     "pulled_down": lambda: fit(rain(days(60)), BrownResnick(2, 1), joint=True),
+    # The two above are too short to draw the warning.
+    "biased_up": lambda: fit(rain(days(200)), BrownResnick(400, 1), joint=True),
+    "biased_down": lambda: fit(rain(days(200)), BrownResnick(2, 1), joint=True),
     "failed_refits": lambda: bootstrapped(fit(rain(days(20), rng=2), sx.ExtremalT(smooth=1))),
     # The data checks.
     "faulty_values": faulty_values,

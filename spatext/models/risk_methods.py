@@ -1,0 +1,257 @@
+"""The questions that users ask of a fit: levels, joint risk and synthetic fields."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from spatext.core.errors import DataError
+from spatext.fitting.fit import Fit
+from spatext.report import maps
+from spatext.risk.areal import areal_return_level
+from spatext.risk.joint import joint_exceedance
+from spatext.risk.levels import return_level, simulate
+from spatext.risk.question import Question
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class RiskMethods:
+    """They need no data, so a loaded fit has them too."""
+
+    _fit: Fit
+
+    def return_level(
+        self,
+        period: ArrayLike,
+        *,
+        alpha: float = 0.05,
+        at: float | None = None,
+        steps_per_year: float | None = None,
+        extremal_index: Any = None,
+    ) -> xr.DataArray:
+        """The level that each site exceeds with a chance of ``1 / period`` in a year.
+
+        A year is the season that was fitted. Exceedances that belong to one storm count once.
+
+        Parameters
+        ----------
+        period : float or sequence of float
+            In years, above 1, and long enough for the level to lie above the threshold.
+        alpha : float, default 0.05
+            Significance level: 0.05 gives a 95% interval.
+        at : int, optional
+            For margins with time covariates, the year of the record to answer for: by default
+            the last that was observed about wholly. Without dates, a time label.
+        steps_per_year : float, optional
+            For data without dates, how many steps make a year, counted before any declustering.
+            For maxima, how many blocks; without it their periods are in blocks.
+        extremal_index : float or mapping, optional
+            For a threshold fit, an index in (0, 1] for all sites or for each by name, in place of
+            the estimates at the thresholds. 1 gives the highest levels, and suits rain whose
+            highest values come singly.
+
+        Returns
+        -------
+        xarray.DataArray
+            In the data's units over the fitted sites, and over `period` if several are given.
+            The coordinates `lower` and `upper` hold the interval. ``spatext.to_grid`` puts it
+            back on the input's grid.
+
+        Raises
+        ------
+        DataError
+            If the fit has not converged, is to ranks, or the period is too short for it.
+
+        Notes
+        -----
+        The level ``y`` solves ``F(y) ** (n θ) = 1 - 1 / period``, for a step's distribution ``F``,
+        ``n`` steps a year and the extremal index θ (Coles, 2001, chapter 5). The interval is by the
+        delta method.
+
+        Examples
+        --------
+        >>> import spatext as sx
+        >>> fields = sx.Smith(200, 300, 150).simulate([(0, 0), (10, 0), (0, 10)], 9100, rng=1)
+        >>> res = sx.BlockMaxima(fields, sx.Smith(), block=91, margins="frechet").fit()
+        >>> res.return_level(100, steps_per_year=1).values.round()
+        array([9054., 9054., 9054.])
+        """
+        question = Question.of(
+            self._fit,
+            alpha=alpha,
+            at=at,
+            steps_per_year=steps_per_year,
+            extremal_index=extremal_index,
+        )
+        return return_level(question, period)
+
+    def joint_exceedance(
+        self,
+        sites: Any = None,
+        period: ArrayLike | None = None,
+        *,
+        level: Any = None,
+        at_least: int | None = None,
+        given: Any = None,
+        alpha: float = 0.05,
+        at: float | None = None,
+        steps_per_year: float | None = None,
+        extremal_index: Any = None,
+        draws: int | None = None,
+        rng: int | np.random.Generator | None = 0,
+    ) -> xr.Dataset:
+        """How often at least some of these sites exceed their levels in one storm.
+
+        The answer is exact for two sites, and simulated beyond. A fit to block maxima cannot say
+        that maxima fell on the same day: it answers for one block, and its notes say so.
+
+        Parameters
+        ----------
+        sites : sequence, optional
+            The sites' names. By default all that were fitted.
+        period : float or sequence of float, optional
+            Each site's level is its own return level for this many years.
+        level : float, sequence or mapping, optional
+            In place of `period`: one level in the data's units, or one a site, in order or by name.
+            It must not lie below a threshold.
+        at_least : int, optional
+            How many of the sites must exceed. By default all.
+        given : optional
+            The name of a site, to get the chance of the event when that site exceeds its level. It
+            counts toward `at_least` only if it is among `sites`.
+        alpha, at, steps_per_year, extremal_index
+            As for `return_level`.
+        draws : int, optional
+            The number of storms to draw. By default from 32,000 for a few sites to 1,600 for many.
+        rng : int or numpy.random.Generator, default 0
+            The seed is fixed, so that a question always gets the same answer.
+
+        Returns
+        -------
+        xarray.Dataset
+            `rate` (storms a year), `probability` (of at least one in a year), `return_period` (one
+            over that, in years) and, with `given`, `conditional`. Each has its interval beside it,
+            as `rate_lower` and `rate_upper`. The intervals include the Monte Carlo standard
+            errors, which are `rate_mc_error` and `conditional_mc_error`. `level` is over `site`.
+
+        Examples
+        --------
+        >>> import spatext as sx
+        >>> fields = sx.Smith(200, 300, 150).simulate([(0, 0), (10, 0), (0, 10)], 9100, rng=1)
+        >>> res = sx.LedfordTawn(fields, sx.Smith(), margins="frechet").fit()
+        >>> answer = res.joint_exceedance(["S0", "S1"], period=50, given="S0", steps_per_year=91)
+        >>> round(float(answer.conditional), 1), answer.attrs["method"]
+        (0.7, 'exact')
+        """
+        question = Question.of(
+            self._fit,
+            sites,
+            alpha=alpha,
+            at=at,
+            steps_per_year=steps_per_year,
+            extremal_index=extremal_index,
+        )
+        return joint_exceedance(question, period, level, at_least, given, draws, rng)
+
+    def areal_return_level(
+        self,
+        period: ArrayLike,
+        sites: Any = None,
+        *,
+        weights: Any = None,
+        alpha: float = 0.05,
+        at: float | None = None,
+        steps_per_year: float | None = None,
+        extremal_index: Any = None,
+        draws: int | None = None,
+        rng: int | np.random.Generator | None = 0,
+    ) -> xr.Dataset:
+        """The return level of the mean over some sites, and the areal reduction factor.
+
+        Below its threshold each site has its empirical distribution, and the dependence that was
+        fitted to the extremes is assumed to hold there too. A fit to block maxima gives the level
+        of the mean of the sites' maxima, which is an upper bound.
+
+        Parameters
+        ----------
+        period : float or sequence of float
+            In years, as for `return_level`.
+        sites : sequence, optional
+            The sites' names. By default all that were fitted.
+        weights : sequence or mapping, optional
+            Such as the area that each site stands for, in order or by name. Equal by default.
+        alpha, at, steps_per_year, extremal_index, draws, rng
+            As for `joint_exceedance`.
+
+        Returns
+        -------
+        xarray.Dataset
+            `level` in the data's units, `point_level` (the weighted mean of the sites' own return
+            levels) and their ratio `reduction_factor`. `level_lower`, `level_upper` and
+            `level_mc_error` are the interval and the Monte Carlo standard error, and likewise for
+            the factor.
+        """
+        question = Question.of(
+            self._fit,
+            sites,
+            alpha=alpha,
+            at=at,
+            steps_per_year=steps_per_year,
+            extremal_index=extremal_index,
+        )
+        return areal_return_level(question, self._fit.bulk, period, weights, draws, rng)
+
+    def simulate(
+        self,
+        n: int,
+        rng: int | np.random.Generator | None = None,
+        *,
+        persistence: float = 0.0,
+        at: float | None = None,
+    ) -> xr.DataArray:
+        """Synthetic fields at the fitted sites, in the data's units (mm a step for rain).
+
+        The margins and the process are held at their estimates. Below its threshold each site has
+        its empirical distribution, dry steps included. A fit to block maxima gives maxima.
+
+        Parameters
+        ----------
+        n : int
+            The number of time steps, or of blocks.
+        rng : int or numpy.random.Generator, optional
+            A seed or a generator. Without one, each call gives new fields.
+        persistence : float, default 0
+            As for ``Process.simulate``. The steps are independent at 0; one less the extremal index
+            gives storms of the observed mean length.
+        at : int, optional
+            As for `return_level`.
+
+        Returns
+        -------
+        xarray.DataArray
+            Over (time, site), without dates and ready to fit.
+        """
+        return simulate(Question.of(self._fit, at=at), self._fit.bulk, n, rng, persistence)
+
+    def plot_return_level(self, period: float, *, ax: Axes | None = None, **more: Any) -> Axes:
+        """Map the level that each site exceeds once in `period` years, in the data's units.
+
+        Parameters
+        ----------
+        period : float
+        ax : matplotlib.axes.Axes, optional
+        **more
+            Passed to `return_level`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        if np.ndim(period):
+            raise DataError("A map shows one period. Give a single number of years.")
+        return maps.map_return_level(self.return_level(period, **more), ax)

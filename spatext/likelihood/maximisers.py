@@ -10,13 +10,14 @@ from spatext.core.derivatives import as_jet, variables
 from spatext.core.errors import DataError
 from spatext.core.notes import either
 from spatext.core.threads import limited_blas
+from spatext.likelihood.binned import Start, binned_starts
 from spatext.likelihood.composite import Composite
 from spatext.likelihood.expansion import Expansion
 from spatext.likelihood.information import Information
 from spatext.likelihood.newton import Maximum, Objective, Point, Stop, maximise
-from spatext.likelihood.terms import Terms
 from spatext.margins.parametric import ParametricMargins
 from spatext.processes import SearchSpace
+from spatext.processes.base import is_max_stable
 from spatext.processes.laws.base import Order
 
 #: statsmodels' names for optimisers, and SciPy's for those of its own that respect bounds.
@@ -29,8 +30,6 @@ METHODS = {
     "powell": "Powell",
 }
 _FIRST_STEP_ITERATIONS = 500
-_SAMPLED_TERMS, _SAMPLED_PAIRS = 15_000, 40
-_START_WEIGHTS = (0.3, 0.8, 0.0, 1.0)
 
 
 def first_step_objective(margins: ParametricMargins) -> Objective:
@@ -75,7 +74,7 @@ def fit_process(
     detail: bool = True,
     fallback: bool = True,
 ) -> tuple[Maximum, Floats]:
-    """The second step, and the start that led to it. Its detail is an expansion by step.
+    """The second step, and the guess that led to it. Its detail is an expansion by step.
 
     The given starts are tried first, then those from the data, until one leads to a maximum.
     """
@@ -101,27 +100,30 @@ def fit_process(
         gradient, kept = expansion.process_gradient(), expansion if last else None
         return Point(expansion.value, gradient, information, kept, space.idle(u))
 
-    def candidates() -> Iterator[Floats]:
-        yield from starts
+    def candidates() -> Iterator[Start]:
+        yield from (Start(start, start) for start in starts)
         if not fallback:
             return
-        if n_process and space.parts:
-            yield from _mixture_starts(composite, space, coefficients)
+        if n_process and not is_max_stable(space.process):
+            yield from binned_starts(composite, space, plain.log_z)
         elif n_process:
-            yield from space.starts(*composite.empirical_coefficients(plain.log_z), composite.tail)
+            guesses = space.starts(*composite.empirical_coefficients(plain.log_z), composite.tail)
+            yield from (Start(guess, guess) for guess in guesses)
         else:
-            yield np.empty(0)
+            yield Start(np.empty(0), np.empty(0))
 
     best: tuple[Maximum, Floats] | None = None
-    for start in candidates():
-        start = np.clip(np.asarray(start, dtype=float), space.lower, space.upper)
+    for candidate in candidates():
+        guess, start = np.clip(np.asarray(candidate, dtype=float), space.lower, space.upper)
         found = _climb(objective, start, space.lower, space.upper, method, maxiter)
         if found is None:
             continue
         if best is None or found.point.value > best[0].point.value:
-            best = found, start
+            best = found, guess
         # A search that ran out of iterations is reported as it is: the user set that limit.
-        if found.stop is Stop.EXHAUSTED or (found.stop is Stop.CONVERGED and not found.held.any()):
+        # A mixture often ends on a bound, and its starts have been ranked already.
+        settled = found.stop is Stop.CONVERGED and (bool(space.parts) or not found.held.any())
+        if found.stop is Stop.EXHAUSTED or settled:
             break
     if best is None:
         raise DataError(
@@ -130,36 +132,6 @@ def fit_process(
         )
     found, start = best
     return (_with_detail(found, objective) if detail else found), start
-
-
-def _mixture_starts(composite: Composite, space: SearchSpace, coefficients: Floats) -> list[Floats]:
-    """A mixture has local maxima. These are those of a sample of the pairs, the highest first.
-
-    The searches start from the parts' own fits, at several weights.
-    """
-    terms = composite.terms
-    count = max(len(terms.pairs) * _SAMPLED_TERMS // len(terms), _SAMPLED_PAIRS)
-    by_distance = np.argsort(np.hypot(*space.lags.T), kind="stable")
-    chosen = np.sort(
-        by_distance[np.unique(np.linspace(0, len(by_distance) - 1, count).astype(int))]
-    )
-    few, lags = (
-        replace(composite, terms=Terms(terms.record, terms.cells, terms.pairs[chosen])),
-        space.lags[chosen],
-    )
-    values: dict[str, float] = {}
-    for prefix, part in space.parts.items():
-        own = SearchSpace(part, lags)
-        alone, _ = fit_process(replace(few, law=part.law), own, coefficients, detail=False)
-        values |= {f"{prefix}:{name}": x for name, x in own.values(alone.x).items()}
-    sampled, found = SearchSpace(space.process, lags), []
-    for weight in _START_WEIGHTS if "weight" in space.names else [None]:
-        start = sampled.coordinates(values | {"weight": weight})
-        found.append(
-            fit_process(few, sampled, coefficients, [start], detail=False, fallback=False)[0]
-        )
-    found.sort(key=lambda each: -each.point.value)
-    return [space.coordinates(sampled.values(each.x)) for each in found]
 
 
 def fit_jointly(

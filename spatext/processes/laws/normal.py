@@ -9,6 +9,8 @@ from spatext.core.arrays import Floats
 from spatext.core.derivatives import Jet, Number, apply, compose, value_of, with_value
 
 LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
+#: Up to this many standard deviations, the plain formulas keep their digits.
+_FAR = 25.0
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 
 
@@ -16,8 +18,14 @@ def log_normal_cdf(w: Number) -> Number:
     if not isinstance(w, Jet):
         return log_ndtr(w)
     x = w.value
+    if np.min(x, initial=0.0) > -_FAR:
+        tail, high = ndtr(-np.abs(x)), x > 0
+        cdf = np.where(high, 1 - tail, tail)
+        gradient = np.exp(-0.5 * (x * x) - LOG_ROOT_2PI) / cdf
+        value = np.where(high, np.log1p(-tail), np.log(cdf))
+        return w.apply(value, gradient, -gradient * (x + gradient))
     gradient = math.sqrt(2 / math.pi) / erfcx(x * -math.sqrt(0.5))
-    # Far to the left the sum of x and Mills' inverse ratio cancels Laplace's fraction does not.
+    # Far to the left the sum with x cancels, and Laplace's continued fraction gives it directly.
     far = np.maximum(-x, 50.0)
     excess = np.where(
         x < -50, 1 / (far + 2 / (far + 3 / (far + 4 / (far + 5 / far)))), x + gradient

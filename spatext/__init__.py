@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     )
     from spatext.readers.dataset import SpatioTemporalData
     from spatext.readers.opening import open_data
+    from spatext.workflows.auto import auto_fit
     from spatext.workflows.comparison import compare
     from spatext.workflows.cutoff import select_cutoff
     from spatext.workflows.local import fit_local
@@ -67,6 +68,7 @@ __all__ = [
     "SpatextWarning",
     "SpatioTemporalData",
     "UnavailableError",
+    "auto_fit",
     "compare",
     "extremal_coefficients",
     "extremal_index",
@@ -109,6 +111,7 @@ _HOMES = {
     "margins": ["GEV", "GeneralizedPareto"],
     "models": ["BlockMaxima", "LedfordTawn", "PairwiseResults", "RootzenTajvidi", "load"],
     "workflows.study": ["Estimator", "run_study", "summarise_study"],
+    "workflows.auto": ["auto_fit"],
     "workflows.cutoff": ["select_cutoff"],
     "workflows.comparison": ["compare"],
     "workflows.threshold": ["select_threshold"],

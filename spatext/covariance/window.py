@@ -13,10 +13,12 @@ _NEGLIGIBLE_LAGS = 5
 
 def choose_window(series: Floats) -> int:
     """The largest block length over the columns of a (steps, k) array, rounded up."""
-    usable = np.isfinite(series).all(axis=0) & (np.ptp(series, axis=0) > 0)
+    spans = np.ptp(series, axis=0)
+    usable = np.isfinite(series).all(axis=0) & (spans > 0)
     if len(series) < 2 * _NEGLIGIBLE_LAGS + 2 or not usable.any():
         return 1
-    return max(1, math.ceil(block_lengths(series[:, usable]).max()))
+    # Scaled, since the squares of a flat likelihood's scores may underflow.
+    return max(1, math.ceil(block_lengths(series[:, usable] / spans[usable]).max()))
 
 
 def autocorrelations(series: Floats, lags: int) -> Floats:

@@ -190,10 +190,10 @@ class Dependence:
         modelled = table["modelled"].to_numpy()
         if modelled.sum() < 2 or not self.fit.converged:
             return ByLevel(table, None)
-        slope = _slope_weights(shares)
+        slope = slope_weights(shares)
         noise = CHI_ALLOWANCE + noise_of(series @ slope[:, None], self.window)[0]
         change = (chi - fitted) @ slope
-        above = (chi - fitted)[modelled] @ _slope_weights(shares[modelled])
+        above = (chi - fitted)[modelled] @ slope_weights(shares[modelled])
         # What happens below the threshold alone is no fault of the model.
         tolerance = CHI_TOLERANCE if above * np.sign(change) >= CHI_TOLERANCE else np.inf
         subject = "change in chi at a level 10 times rarer"
@@ -268,7 +268,7 @@ class Dependence:
         return checks, (float(angle), float(np.hypot(*differences)))
 
 
-def _slope_weights(shares: Floats) -> Floats:
+def slope_weights(shares: Floats) -> Floats:
     """Weights on chi at falling `shares` that give its slope in ``log10(1 / share)``.
 
     The steps from level to level are about independent, with variances that grow as 1 / share.

@@ -9,11 +9,13 @@ from spatext.data import Geometry
 
 _ROUND_NUMBERS = np.array([1.0, 2.0, 3.0, 5.0, 7.0])
 _MOST_BINS, _FEWEST_IN_A_BIN = 12, 10
-_MOST_ANCHORS = 400
+_MOST_ANCHORS, _CLUSTERS = 400, 8
 _TIE = 1e-8  # relative, as for a cut-off
 
 
-def some_pairs(geometry: Geometry, cutoff: float | None, most: int) -> tuple[Ints, Ints]:
+def some_pairs(
+    geometry: Geometry, cutoff: float | None, most: int, n_anchors: int = _MOST_ANCHORS
+) -> tuple[Ints, Ints]:
     """The pairs within `cutoff` if they are few enough, and otherwise a repeatable sample.
 
     The sample joins some sites to their k-th neighbours, with log k uniform. Short distances,
@@ -22,7 +24,7 @@ def some_pairs(geometry: Geometry, cutoff: float | None, most: int) -> tuple[Int
     if geometry.count_within(cutoff) <= most:
         return geometry.pairs_within(cutoff)
     rng, sites = np.random.default_rng(0), np.arange(len(geometry))
-    anchors = rng.permutation(sites)[: min(_MOST_ANCHORS, most)]
+    anchors = rng.permutation(sites)[: min(n_anchors, most)]
     longest = np.inf if cutoff is None else cutoff * (1 + _TIE)
     keys = []
     for anchor in anchors:
@@ -81,3 +83,10 @@ def directions(lags: Floats) -> Floats:
 def sectors(lags: Floats, count: int) -> Ints:
     """Each lag's sector of directions. The first is centred on east."""
     return np.floor(directions(lags) * count / 180 + 0.5).astype(np.intp) % count
+
+
+def some_sites(geometry: Geometry, most: int) -> Ints:
+    """All the sites if they are few enough, and otherwise clusters that span all distances."""
+    if len(geometry) <= most:
+        return np.arange(len(geometry))
+    return np.union1d(*some_pairs(geometry, None, most - _CLUSTERS, _CLUSTERS))

@@ -1,6 +1,6 @@
 """From a `Problem` to a `Fit`: the estimates, their covariance, and the rest on demand."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
@@ -63,6 +63,13 @@ def solve(
     fit = _assemble(problem, found, choice, method)
     warn(*fit.problems)
     return fit
+
+
+def held_where_it_ended(fit: Fit, names: Iterable[str]) -> Problem:
+    """The fit's problem, with some parameters of the process fixed where the search left them."""
+    problem = fit.problem
+    values = problem.space.values(fit.estimate.coordinates)
+    return problem.with_process(problem.process.replace(**{name: values[name] for name in names}))
 
 
 def with_covariance(

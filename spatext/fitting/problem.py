@@ -23,7 +23,7 @@ from spatext.data.quantity import is_precipitation
 from spatext.data.record import Cells, Record, ranks_among
 from spatext.data.thresholds import DEFAULT_THRESHOLD, Quantile, Threshold
 from spatext.data.timeline import Timeline
-from spatext.fitting.pairs import Cutoff, Weights, pair_up, refuse_hopeless_pairs
+from spatext.fitting.pairs import Cutoff, Weights, choose_pairs, pair_up, refuse_hopeless_pairs
 from spatext.fitting.parametrisation import Parametrisation
 from spatext.fitting.sample import Extremes, exceedances_of, maxima_of, screened
 from spatext.likelihood import kinds
@@ -165,7 +165,25 @@ class Problem:
     def with_process(self, process: Process) -> Problem:
         """Another process on the same terms, which need not be listed again."""
         check_choices(process, self.choices)
-        return replace(self, process=process, composite=replace(self.composite, law=process.law))
+        composite = replace(self.composite, law=process.law)
+        return self._on_the_same_margins(process=process, composite=composite)
+
+    def with_pairs(self, cutoff: Cutoff, weights: Weights = None) -> Problem:
+        """Other pairs of a censored model in two steps, without reading the data again."""
+        assert self.choices.censor
+        assert not self.choices.joint
+        geometry = Geometry.of(self.sample.array)
+        pairs, distance = choose_pairs(geometry, self.sample.sites, cutoff, weights)
+        return self._on_the_same_margins(
+            choices=replace(self.choices, cutoff=cutoff, weights=weights),
+            cutoff=distance,
+            composite=replace(self.composite, terms=Terms(self.record, self.record.cells, pairs)),
+        )
+
+    def _on_the_same_margins(self, **changes: Any) -> Problem:
+        other = replace(self, **changes)
+        vars(other).update(first_step=self.first_step, timeline=self.timeline)
+        return other
 
 
 def set_up(data: Any, process: Process, choices: Choices) -> Problem:

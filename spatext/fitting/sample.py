@@ -31,7 +31,7 @@ from spatext.margins.formulas import Covariates
 
 _MOST_DRY_MAXIMA = 0.05
 #: With fewer steps, even the 0.9 quantile has too few exceedances.
-_FEWEST_STEPS = 10 * FEWEST_EXTREMES
+FEWEST_STEPS = 10 * FEWEST_EXTREMES
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +131,7 @@ def exceedances_of(sample: Sample, threshold: Threshold, *, own_margin: bool) ->
         )
     kept = kept.noting(*mistaken_for_quantile(array, threshold, kept.record))
     kept = kept.without(kept.record.n_counted == kept.record.n_observed, "all_exceed")
-    reason = "short_record" if kept.record.n_steps < _FEWEST_STEPS else "few_exceedances"
+    reason = "short_record" if kept.record.n_steps < FEWEST_STEPS else "few_exceedances"
     return _with_enough(kept, reason, own_margin)
 
 

@@ -121,9 +121,11 @@ class Binned:
             repeats = composite.threshold_repeats(slice(None))
             add(Form.LOG_G, label, first, second, terms.pairs.weight * repeats)
         bins = [
-            _Bins(form, at // (_LEVELS * _GAPS), *(totals[1:, at] / totals[0, at]), totals[0, at])
-            for form, totals in sums.items()
-            if (at := np.flatnonzero(totals[0])).size
+            _Bins(
+                form, at // (_LEVELS * _GAPS), z1[at] / weight[at], z2[at] / weight[at], weight[at]
+            )
+            for form, (weight, z1, z2) in sums.items()
+            if (at := np.flatnonzero(weight)).size
         ]
         return cls(kind, mean_lags, bins)
 

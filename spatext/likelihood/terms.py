@@ -61,7 +61,7 @@ class Chunk:
     #: The number of the group of pairs that it was built from.
     group: int = 0
 
-    def spread(self, by_pair: Floats) -> Floats:
+    def spread(self, by_pair: NDArray[Any]) -> NDArray[Any]:
         """Each term's entry of an array whose last axis runs over all pairs."""
         return by_pair.take(self.pairs, axis=-1).repeat(self.lengths, axis=-1)
 

@@ -1,0 +1,48 @@
+"""Notes on the choice of a model: what `auto_fit` chose, and where the data contradict a fit."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from spatext.core.notes.note import note
+
+
+@note("info", "search")
+def model_chosen(
+    process: str,
+    *,
+    quantile: float | None,
+    of_maxima: bool,
+    within: Sequence[Any] | None,
+    sampled: bool,
+    by_direction: bool,
+    fades: bool,
+    error: float | None,
+    max_stable_error: float | None,
+) -> str:
+    extremes = "the values as maxima" if of_maxima else "the declustered storms"
+    if quantile is not None:
+        extremes = f"the values above the {quantile:g} quantile"
+    pairs = f"the pairs within {within[0]:.3g} {within[1]}".strip() if within else "all pairs"
+    reasons = [
+        "storms here grow more local as they grow rarer"
+        if fades
+        else "the record does not show storms growing more local as they grow rarer",
+        *["they reach further in one direction"] * by_direction,
+    ]
+    score = "the record is too short to rank the candidates"
+    if error is not None:
+        rival = f", against {max_stable_error:.2f} if max-stable" if max_stable_error else ""
+        score = f"it matches the counts of rare joint events to a factor of {error:.2f}{rival}"
+    return (
+        f"auto_fit chose {process}, fitted to {extremes} on {'a sample of ' * sampled}{pairs}, "
+        f"because {', '.join(reasons)}, and {score}."
+    )
+
+
+@note("serious", "dependence")
+def no_process_fits(held_range: float) -> str:
+    return (
+        "These sites cannot show how far storms reach: they are all but independent, all but "
+        f"identical, or too few. The range is held at {held_range:.3g}, so joint and areal answers "
+        "are rough and their intervals too narrow. Use more sites, at other distances."
+    )

@@ -1,0 +1,197 @@
+"""The search among the candidates, and the account of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from spatext.core.notes import Note, about_choices, silenced, warn
+from spatext.core.progress import progress
+from spatext.data.thresholds import Quantile
+from spatext.diagnostics.dependence import Dependence
+from spatext.fitting.estimation import held_where_it_ended, solve
+from spatext.fitting.fit import Fit
+from spatext.fitting.problem import Problem
+from spatext.models.likelihoods import results_of
+from spatext.models.results import PairwiseResults
+from spatext.processes import BrownResnick, Process
+from spatext.processes.base import family_name, is_isotropic, is_max_stable
+from spatext.readers.dataset import SpatioTemporalData, as_data
+from spatext.workflows.auto import candidates
+from spatext.workflows.auto.evidence import Evidence
+
+#: The most terms of a candidate's likelihood, and of the final one. More add time and little else.
+_TRIAL_TERMS, _FINAL_TERMS = 400_000, 2_000_000
+
+
+def auto_fit(data: SpatioTemporalData | xr.DataArray) -> PairwiseResults:
+    """Fit the model that best predicts how often sites are hit together.
+
+    It chooses the threshold, the pairs and the process. The same data always give the same fit.
+
+    Parameters
+    ----------
+    data : SpatioTemporalData or xarray.DataArray
+        Any season or whole years, at any time step. Yearly values, and fewer than 100 values
+        without dates, are taken as maxima.
+
+    Returns
+    -------
+    PairwiseResults
+        An ordinary fit of `LedfordTawn`, or of `BlockMaxima` for maxima. Its summary says what was
+        chosen and why, and its `selection` lists the candidates. Standard errors take the choice
+        as given.
+
+    Notes
+    -----
+    If χ of nearby sites does not fall with the level beyond chance, only max-stable processes are
+    tried. Otherwise inverted, Gaussian and mixed ones are tried as well, at the highest threshold
+    that the record bears. The winner is then tried at a lower threshold, and on the nearer half of
+    the pairs.
+
+    The score compares observed and expected counts of joint exceedances, over four bands of
+    distance and the levels passed once in 0.5, 1, 2 and 4 years (commoner ones in a record of under
+    24 years). CLIC is not used, since values just above the threshold rule it.
+
+    Examples
+    --------
+    >>> import spatext as sx
+    >>> sites = [(x, y) for x in (0, 10, 20) for y in (0, 10, 20)]
+    >>> res = sx.auto_fit(sx.BrownResnick(range=30, smooth=1).simulate(sites, 5000, rng=1))
+    >>> res.selection["process"].unique().tolist()
+    ['BrownResnick', 'ExtremalT, powexp']
+    """
+    dataset = as_data(data)
+    with silenced():
+        highest = candidates.highest_threshold(dataset)
+        evidence = Evidence.of(highest)
+        trials = _search(highest, evidence)
+        chosen, fit = _final_fit(trials, evidence)
+    notes = _account(fit, chosen, trials, evidence)
+    fit = fit.replace(notes=(*fit.notes, *notes), selection=_table(trials, chosen))
+    warn(*(note for note in fit.notes if note.severity != "info"), *fit.problems)
+    return results_of(fit)
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """A candidate, on the `base` problem of its threshold. Its `error` is NaN if its fit failed."""
+
+    base: Problem
+    cutoff: float | None
+    process: Process
+    fit: Fit
+    error: float
+    contradicted: bool = False
+
+    @property
+    def usable(self) -> bool:
+        # A mixture with all its weight on one part is another candidate over again.
+        idle = self.fit.problem.space.idle(self.fit.estimate.coordinates).any()
+        return self.fit.converged and not (idle or self.contradicted)
+
+
+def _try(
+    base: Problem, cutoff: float | None, process: Process, evidence: Evidence, start: Fit | None
+) -> _Trial:
+    fit = candidates.fitted(candidates.paired(base, cutoff, _TRIAL_TERMS), process, start)
+    error = evidence.error(fit.process) if fit.converged else np.nan
+    return _Trial(base, cutoff, process, fit, error)
+
+
+def _ranked(trials: list[_Trial]) -> list[_Trial]:
+    """The usable ones, best first. Among equals the earlier, and so the simpler, comes first."""
+    usable = (trial for trial in trials if trial.usable)
+    return sorted(usable, key=lambda trial: np.nan_to_num(round(trial.error, 2), nan=np.inf))
+
+
+def _search(highest: Problem, evidence: Evidence) -> list[_Trial]:
+    lower = candidates.lower_threshold(highest)
+    # Where dependence holds at all levels, a higher threshold would only cost precision.
+    base = highest if evidence.fades else lower
+    processes = candidates.processes(fading=evidence.fades)
+    shown = progress(processes, len(processes), "Trying processes")
+    trials = [_try(base, None, process, evidence, None) for process in shown]
+    # Counts too few to show the fading must not overrule it, where a mixture can do either.
+    if evidence.fades and trials[-1].usable:
+        trials[0] = replace(trials[0], contradicted=True)
+    if not (ranked := _ranked(trials)):
+        return trials
+    best = ranked[0]
+    if lower is not base:
+        trials.append(_try(lower, None, best.process, evidence, best.fit))
+        best = _ranked(trials)[0]
+    if best.base.geometry.count_within(evidence.median_distance) < best.base.geometry.count_within(
+        None
+    ):
+        trials.append(_try(best.base, evidence.median_distance, best.process, evidence, best.fit))
+    return trials
+
+
+def _final_fit(trials: list[_Trial], evidence: Evidence) -> tuple[_Trial | None, Fit]:
+    """The best candidate that converges on all its pairs. The list may gain one."""
+    for trial in _ranked(trials):
+        # Bands of distance cannot judge a direction, so the diagnostics do.
+        by_direction = Dependence(trial.fit).by_distance.direction_checks
+        options = [trial]
+        if any(check.alarm for check in by_direction):
+            turned = _try(
+                trial.base,
+                trial.cutoff,
+                candidates.anisotropic(trial.process, trial.fit.process),
+                evidence,
+                None,
+            )
+            trials.append(turned)
+            options = [turned, trial] if turned.usable else options
+        problem = candidates.paired(trial.base, trial.cutoff, _FINAL_TERMS)
+        for option in options:
+            if len(problem.pairs) == len(option.fit.problem.pairs):
+                return option, option.fit
+            if (fit := candidates.fitted(problem, option.process, option.fit)).converged:
+                return option, fit
+    # The margins can still give levels.
+    failed = solve(trials[0].fit.problem.with_process(BrownResnick(smooth=1)))
+    return None, solve(held_where_it_ended(failed, ["range"]))
+
+
+def _account(
+    fit: Fit, chosen: _Trial | None, trials: list[_Trial], evidence: Evidence
+) -> list[Note]:
+    if chosen is None:
+        return [about_choices.no_process_fits(fit.process.values["range"] or 0.0)]
+    stable = [t.error for t in trials if is_max_stable(t.process) and t.error > chosen.error]
+    threshold = fit.problem.choices.threshold
+    return [
+        about_choices.model_chosen(
+            family_name(fit.process),
+            quantile=threshold.q if isinstance(threshold, Quantile) else None,
+            of_maxima=fit.info.is_maxima,
+            within=None if chosen.cutoff is None else [chosen.cutoff, fit.info.length_unit],
+            sampled=fit.info.weighted,
+            by_direction=not is_isotropic(fit.process),
+            fades=evidence.fades,
+            error=None if np.isnan(chosen.error) else chosen.error,
+            max_stable_error=None if is_max_stable(fit.process) else min(stable, default=None),
+        )
+    ]
+
+
+def _table(trials: list[_Trial], chosen: _Trial | None) -> pd.DataFrame:
+    def row(trial: _Trial) -> dict[str, Any]:
+        return {
+            "process": family_name(trial.process),
+            "anisotropic": not is_isotropic(trial.process),
+            "quantile": getattr(trial.base.choices.threshold, "q", np.nan),
+            "cutoff": np.inf if trial.cutoff is None else trial.cutoff,
+            "n_pairs": len(trial.fit.problem.pairs),
+            "converged": trial.fit.converged,
+            "error": trial.error,
+            "chosen": trial is chosen,
+        }
+
+    return pd.DataFrame(map(row, trials))

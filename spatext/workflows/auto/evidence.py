@@ -1,0 +1,113 @@
+"""What the record itself says of rare joint events, by ranks and so without any model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spatext.core.arrays import Floats, Ints
+from spatext.covariance.uncertainty import spread_of
+from spatext.data.declustered import is_declustered
+from spatext.data.record import Record, step_slabs
+from spatext.diagnostics.checks import CHI_TOLERANCE, LEVEL
+from spatext.diagnostics.dependence import slope_weights
+from spatext.diagnostics.empirical import OrderStatistics, deep_thresholds, from_exceedances
+from spatext.diagnostics.lags import some_pairs, some_sites
+from spatext.fitting.problem import Problem
+from spatext.processes import Process
+
+_MOST_SITES, _MOST_PAIRS, _NEAR_PAIRS = 100, 2_500, 300
+_BANDS = 4
+#: Fading is measured from this share of the steps on, or of the maxima, which is where it is plain.
+_COMMON, _COMMON_MAXIMA = 0.16, 0.6
+#: Joint events are counted at the level passed twice a year, and at these multiples of its period.
+_A_YEAR, _UNDATED_SHARE, _RARER = 2.0, 0.02, np.array([1, 2, 4, 8])
+_FEWEST_AT_THE_TOP = 6
+#: A level is left out if ties or dry steps blur it at most of the pairs.
+_LEAST_USABLE = 0.8
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The steps at which two sites both pass rare levels, summed over bands of distance."""
+
+    lags: Floats
+    band: Ints
+    #: The shares of the steps that pass each level, and (levels, pairs) the steps that count.
+    shares: Floats
+    steps: Floats
+    #: (levels, bands).
+    observed: Floats
+    #: How much χ of nearby sites falls at a level ten times rarer, and whether beyond chance.
+    fall: float
+    fades: bool
+
+    @classmethod
+    def of(cls, problem: Problem) -> Evidence:
+        sites = some_sites(problem.geometry, _MOST_SITES)
+        geometry, record = problem.geometry.take(sites), problem.record
+        columns = problem.sample.array.data[:, problem.sample.sites[sites]]
+        values = np.concatenate([slab for _, slab in step_slabs(columns)])
+        n_steps, per_year = float(np.median(record.n_observed)), problem.timeline.steps_per_year
+        common = _COMMON_MAXIMA if record.is_maxima else _COMMON
+        if is_declustered(problem.sample.array):
+            common = float(np.median(record.rates()))
+        first = _A_YEAR / per_year if per_year else _UNDATED_SHARE
+        shares = min(max(first, _RARER[-1] * _FEWEST_AT_THE_TOP / n_steps), common) / _RARER
+
+        def ranked(share: float) -> OrderStatistics:
+            return OrderStatistics.of(Record.reduce(values, deep_thresholds(values, share)))
+
+        i, j = some_pairs(geometry, None, _MOST_PAIRS)
+        distances = geometry.distances(i, j)
+        edges = np.quantile(distances, np.arange(1, _BANDS) / _BANDS)
+        band = np.searchsorted(edges, distances)
+        found = from_exceedances(ranked(shares[0]), i, j, list(shares), 0 * band, 1)
+        steps, theta = np.array([[each.weight, each.theta] for each in found]).transpose(1, 0, 2)
+        both = (
+            np.expm1(np.nan_to_num(theta, nan=2) * np.log1p(-shares[:, None])) + 2 * shares[:, None]
+        )
+        observed = (steps * both.clip(0)) @ np.eye(_BANDS)[band]
+        near = np.random.default_rng(0).permutation(np.flatnonzero(band == 0))[:_NEAR_PAIRS]
+        fall, fades = _fading(ranked(common), i[near], j[near], common, n_steps)
+        return cls(geometry.lags(i, j), band, shares, steps, observed, fall, fades)
+
+    @property
+    def median_distance(self) -> float:
+        return float(np.median(np.hypot(*self.lags.T)))
+
+    def error(self, process: Process) -> float:
+        """The typical factor between the counts and what `process` expects of them.
+
+        Notes
+        -----
+        It is the exponential of the root mean square of ``log((observed + ½) / (expected + ½))``,
+        over the levels and the bands. NaN if the record is too short for any count.
+        """
+        chances = np.array([share * process.chi(self.lags, 1 - share) for share in self.shares])
+        expected = (self.steps * chances) @ np.eye(_BANDS)[self.band]
+        gaps = np.log((self.observed + 0.5) / (expected + 0.5))[expected > 0]
+        return float(np.exp(np.sqrt(np.mean(gaps**2)))) if gaps.size else np.nan
+
+
+def _fading(
+    tails: OrderStatistics, i: Ints, j: Ints, common: float, n_steps: float
+) -> tuple[float, bool]:
+    """The slope of χ against the level, which is zero for every max-stable process.
+
+    Rare counts alone cannot tell: a max-stable record that happens to lack a great storm looks as
+    if it faded. Commoner levels hold most of the evidence.
+    """
+    n_levels = int(np.log2(max(common * n_steps / _FEWEST_AT_THE_TOP, 1))) + 1
+    shares = common * 0.5 ** np.arange(n_levels)
+    found = from_exceedances(tails, i, j, list(shares), np.zeros(len(i), np.intp), 1)
+    totals = np.array([each.weight.sum() for each in found])
+    usable = np.flatnonzero((totals >= _LEAST_USABLE * totals.max()) & (totals > 0))
+    if len(usable) < 2:
+        return 0.0, False
+    theta = np.array([found[k].weight @ np.nan_to_num(found[k].theta) for k in usable])
+    weights = slope_weights(shares[usable]) / totals[usable]
+    series = np.hstack([found[k].influence for k in usable]) @ weights[:, None]
+    fall = float(theta @ weights)
+    return fall, bool(fall > max(spread_of(series).half_widths(LEVEL)[0], CHI_TOLERANCE))

@@ -15,6 +15,8 @@ from spatext.core.derivatives import Jet, Number, as_jet, variables
 
 #: Each is one number for all terms, or one a term.
 Links: TypeAlias = Sequence[Floats | float]
+#: An intensity whose level is exceeded for certain. It stands in for an infinite one.
+CERTAIN = 700.0
 
 
 class Form(Enum):

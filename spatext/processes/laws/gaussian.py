@@ -5,7 +5,7 @@ from scipy.special import ndtri_exp
 
 from spatext.core.arrays import Floats
 from spatext.core.derivatives import Number
-from spatext.processes.laws.base import Copula, Form, Links, log_frechet_density
+from spatext.processes.laws.base import CERTAIN, Copula, Form, Links, log_frechet_density
 from spatext.processes.laws.normal import both_above, log_both_below, log_normal_cdf, normal_score
 
 
@@ -13,7 +13,7 @@ class GaussianLaw(Copula):
     """With the one link ρ."""
 
     def both_exceed(self, first: Floats, second: Floats, links: Links) -> Floats:
-        h, k = (ndtri_exp(-np.maximum(x, 1e-300)) for x in (first, second))
+        h, k = (ndtri_exp(-np.clip(x, 1e-300, CERTAIN)) for x in (first, second))
         return np.minimum(both_above(h, k, links[0]), -np.expm1(-np.minimum(first, second)))
 
     def formula(self, form: Form, log_z1: Number, log_z2: Number, links: list[Number]) -> Number:

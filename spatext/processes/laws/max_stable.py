@@ -9,7 +9,7 @@ import numpy as np
 from spatext.core.arrays import Floats
 from spatext.core.derivatives import Jet, Number, compose, value_of
 from spatext.processes.laws import kernel as kernels
-from spatext.processes.laws.base import Copula, Form, Links, Order
+from spatext.processes.laws.base import CERTAIN, Copula, Form, Links, Order
 
 
 class MaxStableLaw(Copula):
@@ -44,6 +44,7 @@ class MaxStableLaw(Copula):
         return self.extremal_coefficient(links)
 
     def both_exceed(self, first: Floats, second: Floats, links: Links) -> Floats:
+        first, second = np.minimum(first, CERTAIN), np.minimum(second, CERTAIN)
         # `shared` is the intensity of the storms that exceed at both sites.
         shared = np.minimum(first, second)
         partly = (self.extremal_coefficient(links) > 1 + 1e-12) & (shared > 0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from spatext.core.arrays import Floats
 from spatext.core.derivatives import Number, value_of, with_value
-from spatext.processes.laws.base import Copula, Form, Links
+from spatext.processes.laws.base import CERTAIN, Copula, Form, Links
 from spatext.processes.laws.max_stable import MaxStableLaw
 
 #: A part without weight is given this much, at which its formulas have reached their limits.
@@ -30,6 +30,7 @@ class MixtureLaw(Copula):
         return np.asarray(links[-1] * self.stable.limiting_chi(links[: self.n_stable]))
 
     def both_exceed(self, first: Floats, second: Floats, links: Links) -> Floats:
+        first, second = np.minimum(first, CERTAIN), np.minimum(second, CERTAIN)
         # Both in one part, or else one site in each part alone. No term cancels another.
         w, n = links[-1], self.n_stable
         x = self.stable.both_exceed(w * first, w * second, links[:n])

@@ -33,6 +33,8 @@ def plot_extremal_coefficient(res: PairwiseResults, *, ax: Axes | None = None) -
     """Plot the fitted and the empirical extremal coefficient against distance.
 
     An anisotropic fit is shown as the range over all directions, with its mean in each bin.
+    Where dependence fades, the coefficient is that at the threshold, or for maxima the madogram's
+    average over all levels.
 
     Parameters
     ----------
@@ -67,7 +69,8 @@ def plot_qq(res: PairwiseResults, *, ax: Axes | None = None) -> Axes:
 def plot_chi_by_level(res: PairwiseResults, *, ax: Axes | None = None) -> Axes:
     """Plot the mean χ of the fitted pairs against the level.
 
-    A max-stable process is flat here. A fall means that dependence fades at high levels.
+    It falls if rarer storms are more local. The fit should fall as the data do; a max-stable one
+    is flat.
 
     Parameters
     ----------
@@ -175,6 +178,8 @@ def map_return_level(
 
 def map_dependence(res: PairwiseResults, site: Any = None, *, ax: Axes | None = None) -> Axes:
     """Map the fitted extremal coefficient between one site and the places around it.
+
+    Where dependence fades, it is that at the level which was fitted.
 
     Parameters
     ----------

@@ -154,7 +154,7 @@ def _record(args: Namespace, res: PairwiseResults) -> dict[str, Any]:
         "nobs": res.nobs,
         "converged": res.converged,
         "likelihood": args.likelihood,
-        "process": name_of(type(res.process)),
+        "process": name_of(res.process),
         "fixed": {k: v for k, v in res.model.process.values.items() if v is not None},
         "variable": info.variable,
         "units": info.units or None,

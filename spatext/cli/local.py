@@ -83,7 +83,7 @@ def _record(args: Namespace, process: Process, maps: xr.Dataset) -> dict[str, An
         "spacing": maps.attrs["spacing"],
         "length_unit": maps.attrs["length_unit"] or None,
         "likelihood": args.likelihood,
-        "process": name_of(type(process)),
+        "process": name_of(process),
         "fixed": {name: value for name, value in process.values.items() if value is not None},
         "variable": maps.attrs["variable"],
         "counts": _counts(maps),
@@ -94,6 +94,7 @@ def _record(args: Namespace, process: Process, maps: xr.Dataset) -> dict[str, An
 
 
 def _digest(maps: xr.Dataset, *, saved: bool) -> list[str]:
+    from spatext.drawing.local import reach_level
     from spatext.workflows.local.maps import commonest
 
     attrs, points = maps.attrs, maps.to_dataframe()
@@ -114,7 +115,8 @@ def _digest(maps: xr.Dataset, *, saved: bool) -> list[str]:
             lines += wrapped or [start.rstrip()]
     if len(fitted := points[points["reach"].notna()]):
         lines += ["", f"Over the {len(fitted):,} points with estimates:", "", _spread(maps), ""]
-        lines.append("reach is the distance at which chi falls to 0.5.")
+        level = f" {reach_level(maps)}".rstrip()
+        lines.append(f"reach is the distance at which chi{level} falls to 0.5.")
         if beyond := int((fitted["reach"] > fitted["longest_pair"]).sum()):
             lines.append(f"It lies beyond the longest pair at {beyond:,} of these points.")
     return lines if saved else [*lines, "--output maps.nc saves the maps."]

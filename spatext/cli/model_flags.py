@@ -42,7 +42,7 @@ def add_model_arguments(parser: ArgumentParser) -> None:
         help="the longest pair: a distance in km, a quantile of the distances such as q0.25, all, "
         "auto (default: by the number of sites), or select (the most precise for these data)",
     )
-    add("--exact", action="store_true", help="for rt: the max-stable law rather than its limit")
+    add("--exact", action="store_true", help="for rt: the process's own law rather than its limit")
     add("--uncensored", action="store_true", help="for rt: use values below the threshold as such")
     add(
         "--block",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
@@ -23,8 +24,10 @@ def add_process_arguments(parser: ArgumentParser, *, fitting: bool) -> None:
         "--process",
         default=DEFAULT_PROCESS,
         metavar="NAME",
-        help="brown-resnick (default), smith, schlather or extremal-t"
-        + ("; all fits each, and shows the best by CLIC" if fitting else ""),
+        help="max-stable: brown-resnick (default), smith, schlather or extremal-t"
+        + ("; all fits these four, and shows the best by CLIC" if fitting else "")
+        + ". Where rare storms are more local: inverted-brown-resnick, inverted-smith, "
+        "inverted-schlather, inverted-extremal-t, gaussian or max-mixture",
     )
     group.add_argument(
         "--fix" if fitting else "--params",
@@ -39,7 +42,8 @@ def add_process_arguments(parser: ArgumentParser, *, fitting: bool) -> None:
     group.add_argument(
         "--correlation",
         metavar="NAME",
-        help="for schlather and extremal-t: powexp (default), matern or cauchy",
+        help="for schlather, extremal-t, inverted-schlather, inverted-extremal-t and gaussian: "
+        "powexp (default), matern or cauchy",
     )
     if fitting:
         group.add_argument("--nugget", action="store_true", help="estimate a nugget")
@@ -56,69 +60,94 @@ def add_process_arguments(parser: ArgumentParser, *, fitting: bool) -> None:
     )
 
 
-def name_of(family: type[Process]) -> str:
-    """The process's name on the command line: "brown-resnick" for BrownResnick."""
-    return re.sub(r"(?<=[a-z])(?=[A-Z])", "-", family.__name__).lower()
+def name_of(process: Process) -> str:
+    """The process's name on the command line: "brown-resnick" for ``BrownResnick()``."""
+    from spatext.processes import GaussianCopula, Inverted
+
+    if isinstance(process, Inverted):
+        return f"inverted-{name_of(process.process)}"
+    if isinstance(process, GaussianCopula):
+        return "gaussian"
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", "-", type(process).__name__).lower()
+
+
+def offered(make: Callable[[type[Process]], Process] = lambda family: family()) -> list[Process]:
+    """What --process may name. `make` builds each process that has parameters of its own."""
+    from spatext.processes import MAX_STABLE, BrownResnick, GaussianCopula, Inverted, MaxMixture
+
+    stable = [make(family) for family in MAX_STABLE]
+    mixture = MaxMixture(make(BrownResnick), Inverted(make(BrownResnick)))
+    return [*stable, *map(Inverted, stable), make(GaussianCopula), mixture]
 
 
 def choose_processes(args: Namespace, *, fitting: bool) -> dict[str, Process]:
-    """The processes by name. Of several, each takes those settings that it has."""
-    chosen = _families(args.process, allow_all=fitting)
+    """The processes by name. Of several, each takes those settings that it has.
+
+    The flags without a parameter's name, such as --nugget, apply to both parts of a mixture.
+    """
+    from spatext.processes.nested import unprefixed
+
+    names = _names(args.process, allow_all=fitting)
     settings: dict[str, Any] = {}
     for name, value in args.parameters or []:
         if settings.setdefault(name, value) != value:
             raise DataError(f"{name} is given two values. Keep one.")
     flag = "--fix" if fitting else "--params"
-    shapes = {name: _shaped(family, args) for name, family in chosen.items()}
-    known = {name: None for shape in shapes.values() for name in shape.values}
+    shape = dict.fromkeys(values.given(args, ["anisotropic", "isotropic"]), True)
+    known = _parameters(_built(names, shape))
     for name in settings:
         if name not in known:
-            hint = " That needs --anisotropic." if _is_directional(name, chosen) else ""
+            directional = name in _parameters(_built(names, {"anisotropic": True}))
             raise DataError(
                 f"{flag} names {name!r}, which is not among the parameters of this process "
-                f"({', '.join(known)}).{hint or ' Choose from those.'}"
+                f"({', '.join(known)}). "
+                + ("That needs --anisotropic." if directional else "Choose from those.")
             )
+    options = values.given(args, ["correlation"])
     if fitting and args.nugget:
-        if "nugget" in settings:
+        if "nugget" in map(unprefixed, settings):
             raise DataError("--nugget estimates the nugget, and --fix holds it. Keep one.")
-        settings["nugget"] = None
-    settings |= values.given(args, ["correlation"])
-    for name in settings:
-        if not any(name in _arguments(family) for family in chosen.values()):
+        options = {"nugget": None} | options
+    for name in options:
+        if not any(_takes(process, name) for process in _built(names, shape).values()):
             raise DataError(
                 f"--{name} does not apply to the {args.process} process. Leave it out, or choose "
                 "another --process."
             )
     return {
-        name: shape.replace(
-            **{key: value for key, value in settings.items() if key in _arguments(type(shape))}
-        )
-        for name, shape in shapes.items()
+        name: process.replace(**{k: x for k, x in settings.items() if k in process.values})
+        for name, process in _built(names, shape | options).items()
     }
 
 
-def _families(name: str, *, allow_all: bool) -> dict[str, type[Process]]:
-    from spatext.processes import MAX_STABLE
+def _names(given: str, *, allow_all: bool) -> list[str]:
+    from spatext.processes.base import is_max_stable
 
-    families = {name_of(family): family for family in MAX_STABLE}
-    if allow_all and name.lower() == "all":
-        return families
-    for known, family in families.items():
-        if re.sub(r"[\W_]", "", name).lower() == family.__name__.lower():
-            return {known: family}
-    choices = ", ".join([*families, *["all"] * allow_all])
-    raise DataError(f"--process is {name!r}; choose from {choices}.")
-
-
-def _arguments(family: type[Process]) -> set[str]:
-    return {field.name for field in fields(family)}
+    processes = {name_of(process): process for process in offered()}
+    if allow_all and given.lower() == "all":
+        return [name for name, process in processes.items() if is_max_stable(process)]
+    letters = re.sub(r"[\W_]", "", given).lower()
+    for name in processes:
+        if name.replace("-", "") == {"gaussiancopula": "gaussian"}.get(letters, letters):
+            return [name]
+    choices = ", ".join([*processes, *["all"] * allow_all])
+    raise DataError(f"--process is {given!r}; choose from {choices}.")
 
 
-def _shaped(family: type[Process], args: Namespace) -> Process:
-    asked = values.given(args, ["anisotropic", "isotropic"])
-    return family(**{name: True for name in asked if name in _arguments(family)})
+def _built(names: list[str], options: dict[str, Any]) -> dict[str, Process]:
+    def make(family: type[Process]) -> Process:
+        return family(**{f.name: options[f.name] for f in fields(family) if f.name in options})
+
+    return {name_of(process): process for process in offered(make) if name_of(process) in names}
 
 
-def _is_directional(name: str, chosen: dict[str, type[Process]]) -> bool:
-    directional = Namespace(anisotropic=True, isotropic=False)
-    return any(name in _shaped(family, directional).values for family in chosen.values())
+def _parameters(processes: dict[str, Process]) -> dict[str, None]:
+    return {name: None for process in processes.values() for name in process.values}
+
+
+def _takes(process: Process, argument: str) -> bool:
+    from spatext.processes.nested import innermost
+
+    return any(
+        field.name == argument for part in innermost(process).values() for field in fields(part)
+    )

@@ -17,8 +17,8 @@ from spatext.core.notes import worded_for
 _COMMANDS = {
     "demo": (demo, "Simulate rainfall, fit it, and show the estimates beside the true values."),
     "info": (info, "Show how a file is read, and check it for faults; or show a saved fit."),
-    "fit": (fit, "Fit a max-stable process to the extremes in a file."),
-    "simulate": (simulate, "Draw fields from a max-stable process, and write them to NetCDF."),
+    "fit": (fit, "Fit a spatial process to the extremes in a file."),
+    "simulate": (simulate, "Draw fields from a spatial process, and write them to NetCDF."),
     "study": (study, "Run the simulation study of Bacro and Gaetan, beside its published tables."),
 }
 # The last two are what a shell reports for a death by SIGINT and by SIGPIPE.
@@ -64,7 +64,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="spatext",
-        description="Spatial extremes: max-stable processes fitted to threshold exceedances.",
+        description="Spatial extremes: how often one storm hits many places.",
         epilog="Start with 'spatext demo'. Each command has its own --help. The exit status is 1 "
         "for a fit that has not converged, and 2 for bad input.",
     )

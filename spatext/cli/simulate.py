@@ -88,7 +88,7 @@ def run(args: Namespace) -> int:
     fields = _on_grid(args, process) if args.grid else _at_sites(args, process)
     dataset = fields.to_dataset().assign_coords(time=("time", np.arange(args.steps), _DAYS))
     dataset.attrs = {
-        "title": "Simulated max-stable fields. These are not observations.",
+        "title": "Simulated unit Frechet fields. These are not observations.",
         "source": f"simulated from {process!r}",
         **process.values,
         "persistence": args.persistence,

@@ -5,13 +5,15 @@ The empirical side rests on ranks, so a fault in the margins does not pass for o
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from spatext.core.arrays import Floats, Ints
+from spatext.core.arrays import Floats
 from spatext.data.declustered import is_declustered
 from spatext.data.record import Record, exceeds
 from spatext.data.thresholds import Quantile
@@ -26,7 +28,6 @@ from spatext.diagnostics.checks import (
 )
 from spatext.diagnostics.coefficients import bin_means
 from spatext.diagnostics.empirical import (
-    Estimates,
     OrderStatistics,
     at_level,
     deep_thresholds,
@@ -34,9 +35,10 @@ from spatext.diagnostics.empirical import (
 )
 from spatext.diagnostics.trend import follows_time
 from spatext.fitting.fit import Fit
+from spatext.processes.base import is_max_stable
 
 _MOST_PAIRS, _MOST_LEVEL_PAIRS, _NEIGHBOURS = 4000, 1000, 6
-_SECTORS = 4
+_SECTORS, _MADOGRAM_NODES = 4, 12
 #: Each level halves the share of exceeding steps. So many lie below and above the threshold.
 _BELOW, _ABOVE = 2, 4
 _FEWEST_AT_THE_TOP, _DEEPEST_SHARE, _SHARE_OF_MAXIMA = 10, 0.21, 0.6
@@ -61,7 +63,10 @@ class ByDistance:
 
 @dataclass(frozen=True)
 class ByLevel:
-    """`table` has one row a level. `check` is of chi's change at a level 10 times rarer."""
+    """`table` has one row a level. `check` is of chi's change at a level 10 times rarer.
+
+    The change is the data's less the fit's, so it is below zero where the data fade faster.
+    """
 
     table: pd.DataFrame
     check: Check | None
@@ -110,15 +115,23 @@ class Dependence:
     def fitted_theta(self, lags: Floats, share: float | None = None, **changes: float) -> Floats:
         """The fitted coefficient of distinct sites at a level, by default the threshold.
 
-        It is NaN if the fit left a parameter open.
+        For maxima the default is the madogram's, which averages over all levels. It is NaN if the
+        fit left a parameter open.
+
+        Notes
+        -----
+        The madogram's coefficient is ``1 / I - 1``, for the integral ``I`` of ``C(u, u)`` over u.
         """
-        process = self.fit.process
+        process, share = self.fit.process, share or self.share
         if None in process.values.values():
             return np.full(len(lags), np.nan)
         with np.errstate(all="ignore"):
-            return process.law.coefficient_at(
-                process.link(lags, changes), share or self.share or self.fit.problem.composite.tail
-            )
+            law, links = process.law, process.link(lags, changes)
+            if share or is_max_stable(process):
+                return law.coefficient_at(links, share or 0.0)
+            levels, weights = special.roots_sh_legendre(_MADOGRAM_NODES)
+            diagonal = [u ** law.coefficient_at(links, 1 - u) for u in levels]
+            return np.asarray(1 / (weights @ diagonal) - 1)
 
     @cached_property
     def by_distance(self) -> ByDistance:
@@ -142,7 +155,12 @@ class Dependence:
 
         # From here on, sums over each group of the weighted excess of the data's chi.
         excess = np.bincount(group, found.weight * np.nan_to_num(fitted - found.theta), n_groups)
-        series = self._fit_influence(lags, found, group, n_groups) - found.influence
+
+        def fitted_sums(**changes: float) -> Floats:
+            theta = np.nan_to_num(self.fitted_theta(lags, None, **changes))
+            return np.bincount(group, found.weight * theta, n_groups).astype(float)
+
+        series = self._fit_influence(fitted_sums) - found.influence
         noise = CHI_ALLOWANCE + noise_of(series @ averaging, self.window, len(table))
         checks = [
             Check(
@@ -180,9 +198,12 @@ class Dependence:
         shares, weights = shares[shown], weights[shown] / totals[shown, None]
         chi = 2 - (weights * np.nan_to_num([each.theta for each in found])[shown]).sum(axis=1)
         lags = self.geometry.lags(i, j)
-        fitted = 2 - np.array(
-            [w @ self.fitted_theta(lags, s) for w, s in zip(weights, shares, strict=True)]
-        )
+
+        def fitted_means(**changes: float) -> Floats:
+            levels = zip(weights, shares, strict=True)
+            return np.array([w @ self.fitted_theta(lags, s, **changes) for w, s in levels])
+
+        fitted = 2 - fitted_means()
         series = np.hstack([each.influence for each in found])[:, shown] / totals[shown]
         half = band_of(series, self.window)
         columns = {"share": shares, "chi": chi, "lower": chi - half, "upper": chi + half}
@@ -191,6 +212,8 @@ class Dependence:
         if modelled.sum() < 2 or not self.fit.converged:
             return ByLevel(table, None)
         slope = _slope_weights(shares)
+        if not is_max_stable(self.fit.process):  # whose slope is zero whatever the estimates
+            series = series - self._fit_influence(fitted_means)
         noise = CHI_ALLOWANCE + noise_of(series @ slope[:, None], self.window)[0]
         change = (chi - fitted) @ slope
         above = (chi - fitted)[modelled] @ _slope_weights(shares[modelled])
@@ -225,17 +248,16 @@ class Dependence:
         below = np.clip(np.floor(np.log2(_DEEPEST_SHARE / self.share)), 0, _BELOW)
         return float(self.share * 2**below)
 
-    def _fit_influence(self, lags: Floats, found: Estimates, group: Ints, size: int) -> Floats:
-        """Each step's influence on the groups' weighted sums of the fitted coefficients."""
+    def _fit_influence(self, function: Callable[..., Floats]) -> Floats:
+        """Each step's influence on some fitted values, a `function` of any changed parameters."""
         layout, values = self.fit.problem.layout, self.fit.process.values
         positions = layout.design.size + np.arange(len(layout.process))
-        series = np.nan_to_num(self.fit.estimate.influence.columns(positions))
-        slopes, fitted = np.zeros((len(positions), size)), self.fitted_theta(lags)
+        series, fitted = np.nan_to_num(self.fit.estimate.influence.columns(positions)), function()
+        slopes = np.zeros((len(positions), len(fitted)))
         for k, parameter in enumerate(layout.process):
             value, error = values[parameter.name] or 0.0, np.linalg.norm(series[:, k])
             if step := 1e-5 * min(error, abs(value) or error):
-                change = self.fitted_theta(lags, **{parameter.name: value + step}) - fitted
-                slopes[k] = np.bincount(group, found.weight * np.nan_to_num(change), size) / step
+                slopes[k] = (function(**{parameter.name: value + step}) - fitted) / step
         return series @ slopes
 
     def _fall(self, checks: list[Check], series: Floats) -> Check | None:

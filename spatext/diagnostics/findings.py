@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from spatext.core.notes import either, option
 from spatext.core.text import named_sites, printable
 from spatext.data.checks.findings import Finding
 from spatext.diagnostics.checks import Check
@@ -10,7 +11,9 @@ from spatext.diagnostics.residuals import SiteChecks
 from spatext.diagnostics.trend import Trend, follows_time
 from spatext.fitting.fit import Fit
 from spatext.likelihood.kinds import ROOTZEN_TAJVIDI
-from spatext.processes import BrownResnick, Schlather, Smith
+from spatext.processes import BrownResnick, Inverted, Schlather, Smith
+from spatext.processes.base import is_max_stable
+from spatext.processes.nested import innermost, unprefixed
 
 _COMPARE = "and compare the fits with sx.compare."
 #: A formula with `site` has a dense column for each.
@@ -36,11 +39,12 @@ def distance_findings(dependence: Dependence, *, bad_margins: bool) -> list[Find
         findings.append(Finding("distance", " ".join(sentences)))
     if far:
         advice = "If answers for sites so far apart matter, refit with a larger cutoff."
-        if isinstance(dependence.fit.process, Schlather) and far[-1].excess < 0:
+        given, too_strong = dependence.fit.process, far[-1].excess < 0
+        if too_strong and any(isinstance(each, Schlather) for each in innermost(given).values()):
             advice = "Schlather's chi cannot fall to zero: try BrownResnick() or ExtremalT()."
         elif findings or bad_margins:
             advice = f"Mend the misfit above first. {advice}"
-        elif isinstance(dependence.fit.process, Smith) and far[-1].excess > 0:
+        elif isinstance(given, Smith) and not too_strong:
             advice = f"Try BrownResnick(), whose dependence may fall more slowly, {_COMPARE}"
         message = f"Beyond the cut-off the fit is an extrapolation. {_misfit(dependence, far)}"
         findings.append(Finding("beyond_cutoff", f"{message} {advice}"))
@@ -61,11 +65,11 @@ def _misfit(dependence: Dependence, checks: list[Check]) -> str:
     signs = {check.excess > 0 for check in checks}
     if len(signs) > 1:
         return f"{text}."
-    together, either = ("under", "over") if True in signs else ("over", "under")
+    together, any_one = ("under", "over") if True in signs else ("over", "under")
     where = "" if dependence.share is None else " near the threshold"
     return (
         f"{text}. So{where} it {together}states how often such sites are extreme together, and "
-        f"{either}states how often at least one of them is."
+        f"{any_one}states how often at least one of them is."
     )
 
 
@@ -75,35 +79,32 @@ def _distances(dependence: Dependence, check: Check) -> str:
 
 def _process_advice(dependence: Dependence, checks: list[Check], fall: Check | None) -> str:
     fit, level = dependence.fit, dependence.by_level.check
+    if level and level.alarm and not _is_growing(fit, level):
+        return "The fit also misses how rare storms differ from common ones. Mend that first."
     choices, given, advice = fit.problem.choices, fit.problem.process, []
     if not choices.censor:
         advice.append("censor=True")
     if choices.kind is ROOTZEN_TAJVIDI and any(check.excess < 0 for check in checks):
         advice.append("exact=True, as the limit law overstates weak dependence")
-    fixed = [n for n, value in given.values.items() if value is not None and n != "nugget"]
-    if fixed:
+    held = [name for name, value in given.values.items() if value is not None]
+    if fixed := [name for name in held if unprefixed(name) != "nugget"]:
         advice.append(f"estimating {' and '.join(fixed)}")
-    if isinstance(given, Smith):
-        advice.append("BrownResnick(), whose fields may be rough")
-    elif isinstance(given, BrownResnick | Schlather):
-        advice.append("ExtremalT(), which has one more parameter")
-    if given.values.get("nugget") is not None and fall and fall.excess < 0:
+    inner, form = (given.process, "Inverted({})") if isinstance(given, Inverted) else (given, "{}")
+    if isinstance(inner, Smith):
+        advice.append(f"{form.format('BrownResnick()')}, whose fields may be rough")
+    elif isinstance(inner, BrownResnick | Schlather):
+        advice.append(f"{form.format('ExtremalT()')}, which has one more parameter")
+    if "nugget" in map(unprefixed, held) and fall and fall.excess < 0:
         advice.append("nugget=None")
-    sentences = [f"Try {', or '.join(advice)}, {_COMPARE}"] if advice else []
-    if level and level.alarm and level.excess < 0:
-        sentences.append(
-            "Dependence fades and a fit averages over levels, so no process will close the whole "
-            "gap: see the finding on fading."
-        )
-    return " ".join(sentences) or f"Try another process, or nugget=None, {_COMPARE}"
+    return f"Try {', or '.join(advice) or 'another process, or nugget=None'}, {_COMPARE}"
 
 
 def direction_finding(dependence: Dependence) -> Finding:
     angle, size = dependence.by_distance.strongest
-    given = dependence.fit.problem.process
-    if isinstance(given, Smith) and given.isotropic:
+    parts = innermost(dependence.fit.problem.process).values()
+    if any(isinstance(part, Smith) and part.isotropic for part in parts):
         advice = f"Leave out isotropic=True, {_COMPARE}"
-    elif not getattr(given, "anisotropic", True):
+    elif not all(getattr(part, "anisotropic", True) for part in parts):
         advice = f"Give the process anisotropic=True, {_COMPARE}"
     else:
         advice = "Estimate any fixed parameter, or fit smaller regions with sx.fit_local."
@@ -118,27 +119,44 @@ def level_finding(dependence: Dependence, check: Check) -> Finding:
     table = dependence.by_level.table.query("modelled")
     low, high = table.iloc[0], table.iloc[-1]
     course = (
-        f"chi of the fitted pairs goes from {low['chi']:z.2f} at the {1 - low['share']:.4g} "
-        f"quantile to {high['chi']:z.2f} at the {1 - high['share']:.5g} quantile, while the fit "
-        f"keeps it at {high['fitted']:z.2f}, as every max-stable process must."
+        f"From the {1 - low['share']:.4g} quantile to the {1 - high['share']:.5g} quantile, chi of "
+        f"the fitted pairs goes from {low['chi']:z.2f} to {high['chi']:z.2f}, and the fit's "
     )
-    advice = "Try longer blocks"
-    if dependence.share is not None:
-        higher = table["share"].iloc[min(2, len(table) - 1)]
-        advice = f"Try a higher threshold, such as Quantile({1 - float(f'{higher:.2g}'):.10g})"
-    if check.excess > 0:
-        return Finding(
-            "strengthening",
-            f"Dependence grows with the level: {course} So at long periods the fit understates "
-            "areal levels and how often many sites are hit together, and it overstates how often "
-            f"at least one site is. {advice}, or keep one season with `months`.",
-        )
+    if is_max_stable(dependence.fit.process):
+        course += f"stays at {high['fitted']:z.2f}."
+    else:
+        course += f"from {low['fitted']:z.2f} to {high['fitted']:z.2f}."
+    kind, extent, together, any_one = (
+        ("strengthening", "widespread", "under", "over")
+        if check.excess > 0
+        else ("fading", "local", "over", "under")
+    )
     return Finding(
-        "fading",
-        f"Dependence fades with the level: {course} So at long periods the fit overstates areal "
-        "levels and how often many sites are hit together, but it understates how often at least "
-        f"one site, or a few of many, are hit. {advice}.",
+        kind,
+        f"Rare storms here are more {extent} than this model allows. {course} So at long periods "
+        f"the fit {together}states areal levels and how often many sites are hit together, and "
+        f"{any_one}states how often at least one site is. {_level_advice(dependence.fit, check)}",
     )
+
+
+def _is_growing(fit: Fit, level: Check) -> bool:
+    """Whether chi rises with the level, which no process follows."""
+    return level.excess > 0 and is_max_stable(fit.process)
+
+
+def _level_advice(fit: Fit, level: Check) -> str:
+    rarer = "longer blocks" if fit.info.is_maxima else "a higher threshold"
+    if _is_growing(fit, level):
+        return f"Try {rarer}, or keep one season with {option('months')}."
+    if fit.selection is not None:
+        return "`auto_fit` found no better model, so allow for this in such answers."
+    if level.excess > 0:
+        other = "--process brown-resnick"
+    elif isinstance(fit.process, Inverted):  # No other process fades faster.
+        other = rarer
+    else:
+        other = "--process inverted-brown-resnick"
+    return either("Use `auto_fit`.", f"Try {other}.")
 
 
 def tail_finding(fit: Fit, check: Check) -> Finding:

@@ -91,7 +91,7 @@ def plot_threshold(
         _quantile_axis(ax, quantiles)
         _draw(ax, table, chosen, alpha, name, -np.log1p(-quantiles))
     shape.set(title="Shape: level where the model holds", ylabel="Shape, shared by the sites")
-    chi.set_title("Dependence: level where it is max-stable")
+    chi.set_title("Dependence: falls if rare storms are more local")
     chi.set_ylabel(f"χ of neighbours, {distance} apart")
     criterion.set(title="The choice: least discrepancy", ylabel="Expected quantile discrepancy")
     if (drifting := table["discrepancy"][~table["stable"]]).size:

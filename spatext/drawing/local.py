@@ -21,6 +21,7 @@ from spatext.drawing.style import (
     VERMILION,
     label,
     new_figure,
+    quantile_of,
     with_units,
 )
 
@@ -132,7 +133,7 @@ def _draw(
     span = sound if len(sound) > 1 else known
     low, high = _without_outliers(span) if span.size else (0.0, 1.0)
     colours: dict[str, Any] = {"cmap": SEQUENTIAL, "vmin": low, "vmax": high}
-    if values.name == "angle":
+    if values.attrs.get("units") == "degree":
         colours = {"cmap": "twilight", "vmin": 0, "vmax": 180}
     drawn: Any
     if cell is None:
@@ -171,7 +172,17 @@ def _heading(maps: xr.Dataset) -> str:
     if not {"process", "radius"} <= set(maps.attrs):
         return "Local fits"
     within = f"{maps.attrs['radius']:g} {label(maps.attrs.get('length_unit', ''))}".strip()
-    return f"{label(maps.attrs['process'])} within {within}"
+    level = f"\nχ is {at}" if (at := reach_level(maps)) else ""
+    return f"{label(maps.attrs['process'])} within {within}{level}"
+
+
+def reach_level(maps: xr.Dataset) -> str:
+    """The level of the reach in words. It is empty for a max-stable process, which needs none."""
+    if "reach_quantile" not in maps:
+        return ""
+    shares = 1 - maps["reach_quantile"]
+    ends = dict.fromkeys(quantile_of(float(share)) for share in (shares.max(), shares.min()))
+    return f"at the {' to '.join(ends)} quantile"
 
 
 def estimated(maps: xr.Dataset) -> list[str]:

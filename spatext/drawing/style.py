@@ -63,6 +63,11 @@ def label(text: object, limit: int = 60) -> str:
     return shown.replace("$", r"\$")
 
 
+def quantile_of(share: float) -> str:
+    """The quantile above which this share of the values lies, such as '0.98'."""
+    return f"{1 - float(f'{share:.2g}'):.10g}"
+
+
 def with_units(name: str, units: object) -> str:
     """Label an axis as ``name (units)``, or as ``name`` when the units are unknown."""
     return name if units in (None, "", "1") else f"{name} ({label(units, 30)})"

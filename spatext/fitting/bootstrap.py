@@ -86,7 +86,8 @@ def bootstrap(
         elif parameter.domain.logarithmic:
             # The spread on the interval's scale, so that one far-out replicate does not rule it.
             estimates[:, k] = fitted[parameter.name] * np.log(estimates[:, k])
-    # A site's own coefficients are missing from the replicates that drew too few of its values.
+    # A site's own coefficients are missing from the replicates that drew too few of its values,
+    # and the parameters of a mixture's part from those that gave it no weight.
     counts = np.count_nonzero(~np.isnan(estimates), axis=0)
     deviations = np.nan_to_num(estimates - np.nansum(estimates, axis=0) / np.maximum(counts, 1))
     spread = sparse.csc_array(deviations / np.sqrt(np.maximum(counts - 1, 1)))
@@ -144,4 +145,5 @@ def _refit(job: _Job, replicate: int) -> Floats | None:
         return None
     values = space.values(coordinates)
     coefficients = np.where(pinned, np.nan, np.r_[free, margins.rates])
-    return np.concatenate([coefficients, [values[name] for name in space.names]])
+    process = np.where(space.idle(coordinates), np.nan, [values[name] for name in space.names])
+    return np.concatenate([coefficients, process])

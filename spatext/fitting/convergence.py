@@ -51,6 +51,12 @@ def judge(problem: Problem, found: Estimate) -> Status:
     unknown[[n_coefficients + space.names.index(bound.name) for bound in bounds]] = True
     if at_limit:
         unknown[n_coefficients:] = True
+    on_bound = bool(bounds) or found.held.any()
+    if space.parts and (weight := space.values(found.coordinates)["weight"]) in (0, 1):
+        idle = np.compress(space.idle(found.coordinates), space.names).tolist()
+        if idle or "weight" in space.names:
+            problems.append(about_fits.one_part(weight, idle))
+        bounds = [bound for bound in bounds if bound.name != "weight"]
     no_reach = _dependence_problems(problem, found)
     if at_limit:
         # Where the sites cannot show a reach, no other process would do better.
@@ -59,7 +65,6 @@ def judge(problem: Problem, found: Estimate) -> Status:
         problems.append(about_fits.on_bound(bounds))
     problems += _shape_problems(problem, found) + no_reach
 
-    on_bound = bool(bounds) or found.held.any()
     converged = not (failures or at_limit)
     if converged:
         problems += joint_margin_check(problem, found)

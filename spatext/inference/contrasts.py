@@ -15,6 +15,7 @@ from spatext.fitting.estimation import with_covariance
 from spatext.fitting.fit import Fit
 from spatext.likelihood.equations import Linearisation, jointly_fitted
 from spatext.likelihood.information import Information
+from spatext.processes.nested import unprefixed
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ def pairwise_contrasts(fit: Fit, rows: Floats) -> Contrasts:
     # The fit gives a parameter on a bound no influence values. And the bootstrap's are those of
     # the angle and the ratio, which are far from linear in the coordinates near isotropy.
     if found.held[n_coefficients:].any() or (
-        fit.cov_type == "bootstrap" and "angle" in space.names
+        fit.cov_type == "bootstrap" and "angle" in map(unprefixed, space.names)
     ):
         sandwich = with_covariance(fit) if fit.cov_type == "bootstrap" else fit
         series = equations.influence(found.influence, directions)

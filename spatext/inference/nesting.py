@@ -17,6 +17,7 @@ from spatext.inference.surfaces import link_gradients
 from spatext.margins.design import Rows
 from spatext.margins.families import rules
 from spatext.margins.parametric import ParametricMargins
+from spatext.processes.nested import unprefixed
 from spatext.processes.special_cases import in_terms_of, may_contain
 
 _TOLERANCE = 1e-7
@@ -52,7 +53,8 @@ def process_restriction(full: Fit, restricted: Fit) -> Restriction:
     if not may_contain(wide, narrow):
         raise unlike
     for name, value in wide.values.items():
-        if value is not None and name != "angle" and narrow.values.get(name, value) != value:
+        is_angle = unprefixed(name) == "angle"
+        if value is not None and not is_angle and narrow.values.get(name, value) != value:
             raise NotNestedError(f"{unlike}, which fixes {name} at {value:g}")
     if not np.allclose(full.problem.lags, restricted.problem.lags, rtol=_TOLERANCE, atol=0):
         raise NotNestedError("their sites have different positions")
@@ -60,7 +62,7 @@ def process_restriction(full: Fit, restricted: Fit) -> Restriction:
     point = space.coordinates(in_terms_of(wide, restricted.process))
     links, gradients = link_gradients(space, point)
     own_point = restricted.estimate.coordinates
-    own_links, own_gradients = link_gradients(restricted.problem.space, own_point, len(links))
+    own_links, own_gradients = link_gradients(restricted.problem.space, own_point)
     tangents = np.linalg.lstsq(gradients, own_gradients, rcond=None)[0]
     if not (_matches(links, own_links) and _matches(gradients @ tangents, own_gradients)):
         raise unlike

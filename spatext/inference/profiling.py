@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 
 from spatext.core.errors import DataError
-from spatext.core.notes import about_fits, warn
+from spatext.core.notes import about_fits, silenced, warn
 from spatext.core.parameters import ALPHA, Domain
 from spatext.core.text import listing, printable
 from spatext.drawing.curves import plot_profile
-from spatext.fitting.estimation import robust
+from spatext.fitting.estimation import robust, solve
 from spatext.fitting.fit import Fit
 from spatext.inference.constrained import Constrained, constrain
 from spatext.likelihood.newton import Stop
+from spatext.processes.nested import idle_parameters
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -118,7 +119,7 @@ def profile(fit: Fit, name: str, alpha: float) -> Profile:
             "res.summary() say why."
         )
     estimate, domain = float(fit.params[name]), fit.parameters[names.index(name)].domain
-    constrained = constrain(robust(fit), name)
+    constrained = constrain(robust(_without_idle(fit, name)), name)
     contrasts = constrained.contrasts
     (error,), (half_width,) = contrasts.uncertainty.errors(contrasts.series, alpha)
     curve = _Curve(constrained, domain, estimate)
@@ -136,6 +137,24 @@ def profile(fit: Fit, name: str, alpha: float) -> Profile:
     return Profile(
         name, estimate, ends, reached_both, table, alpha, critical, constrained.likelihood
     )
+
+
+def _without_idle(fit: Fit, name: str) -> Fit:
+    """A mixture that is one part alone is held there, as it is for its standard errors."""
+    if not (idle := [each for each in idle_parameters(fit.process) if each in fit.params.index]):
+        return fit
+    held = {each: fit.process.values[each] for each in (*idle, "weight")}
+    if name in held:
+        raise DataError(
+            f"{name} has no profile, since at a weight of {held['weight']:g} the mixture is one "
+            f"part alone, which leaves {listing(idle)} without effect. Fix those, or the weight "
+            "between 0 and 1."
+        )
+    problem = fit.problem.with_process(fit.problem.process.replace(**held))
+    settings = {key: value for key, value in fit.cov_kwds.items() if key != "failed"}
+    with silenced():
+        start = fit.params[problem.layout.names]
+        return solve(problem, start, cov_type=fit.cov_type, cov_kwds=settings)
 
 
 class _Curve:

@@ -11,6 +11,7 @@ from scipy import special
 
 from spatext.core.arrays import Floats
 from spatext.core.errors import DataError
+from spatext.core.text import listing
 from spatext.covariance.uncertainty import hotelling_tail
 from spatext.fitting.estimation import robust
 from spatext.fitting.fit import Fit
@@ -28,6 +29,8 @@ from spatext.inference.nesting import (
     process_restriction,
 )
 from spatext.inference.surfaces import AdjustedSurface
+from spatext.processes.nested import idle_parameters
+from spatext.processes.special_cases import is_part
 
 _ROUNDING = 1e-12
 _EXCESSES_ONLY = (
@@ -105,6 +108,8 @@ def likelihood_ratio_test(full: Fit, restricted: Fit) -> LikelihoodRatioTest:
     """
     _check(full, restricted)
     margins, process = _restrictions(full, restricted)
+    if process or full.problem.choices.joint:
+        _refuse_idle(full, restricted)
     full, surface = robust(full), None
     likelihood, values = "pairwise", (full.llf, restricted.llf)
     if not margins:
@@ -173,11 +178,27 @@ def _check(full: Fit, restricted: Fit) -> None:
         and full.estimate.coefficients.size
     ):
         raise DataError("Only one of the fits is joint. Use the same `joint` for both.")
+    if is_part(full.process, restricted.process) or is_part(restricted.process, full.process):
+        raise DataError(
+            "One part alone is the mixture at a weight of 0 or 1. The other part's parameters have "
+            "no effect there, so the ratio has no known law. Rank the fits with spatext.compare, "
+            "or choose between them with spatext.auto_fit."
+        )
     for name, fit in (("full", full), ("restricted", restricted)):
         if not fit.converged:
             raise DataError(
                 f"The {name} fit has not converged, so there is no ratio of maxima to test. The "
                 "notes of its summary() say why."
+            )
+
+
+def _refuse_idle(full: Fit, restricted: Fit) -> None:
+    for name, fit in (("restricted", restricted), ("full", full)):
+        if idle := [each for each in idle_parameters(fit.process) if each in full.params.index]:
+            raise DataError(
+                f"The {name} fit is one part of the mixture alone, which leaves {listing(idle)} "
+                "without effect, so the ratio has no known law. Fit that part by itself and test "
+                "within it, or rank the fits with spatext.compare."
             )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import zip_longest
 
 import numpy as np
 
@@ -37,7 +38,8 @@ def pairwise_objective(fit: Fit, space: SearchSpace) -> tuple[Objective, Floats,
         links = space.links(variables(list(x[n:])))
         pairs = Expansion(composite, nodes, links, len(x) - n, Order.ALL if n else Order.LINK)
         information = Information.dense(-pairs.hessian(joint))
-        return Point(pairs.value, pairs.gradient(joint), information, links)
+        idle = np.pad(space.idle(x[n:]), (n, 0))
+        return Point(pairs.value, pairs.gradient(joint), information, links, idle)
 
     lowest = margins.lower_bounds()[:n] if isinstance(margins, ParametricMargins) else np.empty(0)
     return objective, np.r_[lowest, space.lower], np.r_[np.full(n, np.inf), space.upper]
@@ -87,7 +89,7 @@ class AdjustedSurface:
             point = plain(x, last)
             if not point.is_finite():
                 return point
-            factor, fall = self._factor(point.detail), point.value - self.peak
+            factor, fall = self._factor(joined(space, point.detail)), point.value - self.peak
             factor_gradient, factor_hessian = np.zeros(len(x)), np.zeros((len(x), len(x)))
             for k, at in enumerate(own):
                 factor_gradient[at] = factor.d(k)
@@ -97,12 +99,13 @@ class AdjustedSurface:
                 factor.value * point.information.corner - cross - cross.T - fall * factor_hessian
             )
             gradient = factor.value * point.gradient + fall * factor_gradient
-            return Point(self.peak + factor.value * fall, gradient, Information.dense(information))
+            value = self.peak + factor.value * fall
+            return Point(value, gradient, Information.dense(information), idle=point.idle)
 
         return maximise(objective, start, lower, upper, ITERATIONS)
 
-    def _factor(self, links: Sequence[Number]) -> Jet:
-        change = joined(links, len(self._links)) - self._links
+    def _factor(self, links: Jet) -> Jet:
+        change = links - self._links
         moves = [
             Jet(
                 row @ change.value,
@@ -117,11 +120,14 @@ class AdjustedSurface:
         return as_jet(adjusted / (sum(squares) + 1e-100))
 
 
-def joined(links: Sequence[Number], size: int = 0) -> Jet:
-    """Links end to end. A larger `size` is the extremal-t's, and adds Schlather's df of 1."""
-    jets = [as_jet(link) for link in links]
-    if size > sum(np.size(jet.value) for jet in jets):
-        jets.append(as_jet(1.0))
+def joined(space: SearchSpace, links: Sequence[Number]) -> Jet:
+    """Links end to end. Each law without a df gets 1, which makes Schlather's an extremal-t."""
+    given = [as_jet(link) for link in links]
+    jets = [given.pop()] if space.parts else []  # a mixture's weight
+    for jet, following in zip_longest(given, given[1:]):
+        jets.append(jet)
+        if np.ndim(jet.value) and (following is None or np.ndim(following.value)):
+            jets.append(as_jet(1.0))
 
     def join(parts: list[Number]) -> Floats:
         pairs = zip(parts, jets, strict=True)
@@ -132,9 +138,9 @@ def joined(links: Sequence[Number], size: int = 0) -> Jet:
     return Jet(join([jet.value for jet in jets]), first, second, max(jet.depth for jet in jets))
 
 
-def link_gradients(space: SearchSpace, point: Floats, size: int = 0) -> tuple[Floats, Floats]:
+def link_gradients(space: SearchSpace, point: Floats) -> tuple[Floats, Floats]:
     """The `joined` links at some coordinates, and their (links, coordinates) Jacobian."""
-    links = joined(space.links(variables(list(point), 0)), size)
+    links = joined(space, space.links(variables(list(point), 0)))
     gradients = np.zeros((len(links.value), len(point)))
     for k, gradient in links.first.items():
         gradients[:, k] = gradient

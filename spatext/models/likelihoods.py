@@ -30,7 +30,8 @@ class LedfordTawn(PairwiseModel):
     data : SpatioTemporalData or xarray.DataArray
         Gaps are skipped pair by pair.
     process : Process
-        Such as ``BrownResnick()``. Parameters left at None are estimated.
+        Such as ``BrownResnick()``, or ``Inverted(BrownResnick())`` where rare storms are more
+        local. Parameters left at None are estimated.
     threshold : Quantile, float or array_like, optional
         A quantile, or one number for all sites or for each, in the data's units. By default each
         site's 0.98 quantile. A site with under 10 exceedances is left out, with a warning, unless
@@ -101,7 +102,8 @@ class RootzenTajvidi(PairwiseModel):
         Censor a partner that is below its threshold. Rain needs this, since dry steps are a point
         mass. Only Smith and Brown–Resnick have an uncensored limit law.
     exact : bool, default False
-        Condition the max-stable law itself on an exceedance, rather than using its limit.
+        Condition the process's own law on an exceedance, rather than using its limit. A process
+        that is not max-stable has no such limit, and needs this.
 
     Notes
     -----
@@ -146,6 +148,8 @@ class RootzenTajvidi(PairwiseModel):
 
 class BlockMaxima(PairwiseModel):
     """The pairwise likelihood of each block's site-wise maxima (Padoan, Ribatet and Sisson).
+
+    The process describes the maxima. Unless it is max-stable, that is not the law of their steps.
 
     Parameters
     ----------

@@ -18,9 +18,11 @@ from spatext.drawing.style import (
     label,
     new_figure,
     panel,
+    quantile_of,
     with_units,
 )
 from spatext.fitting.fit import Fit
+from spatext.processes.base import is_max_stable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -84,7 +86,10 @@ def map_return_level(levels: xr.DataArray, ax: Axes | None = None) -> Axes:
 
 
 def map_dependence(fit: Fit, site: Any = None, ax: Axes | None = None) -> Axes:
-    """Map the fitted extremal coefficient between one site and the places around it."""
+    """Map the fitted extremal coefficient between one site and the places around it.
+
+    Where dependence fades, it is that at the level which was fitted.
+    """
     margins: Any = fit.margins
     geometry, ids = Geometry.of(margins), [str(each) for each in margins["site"].values]
     positions, stretch = map_positions(geometry), np.array([1, map_aspect(geometry)])
@@ -104,11 +109,15 @@ def map_dependence(fit: Fit, site: Any = None, ax: Axes | None = None) -> Axes:
     y = y.clip(-90, 90) if geometry.geographic else y
     places = np.vstack([positions[origin], np.column_stack([x.ravel(), y.ravel()])])
     lags = Geometry(places, geometry.geographic).lags(0, np.arange(1, len(places)))
-    theta = fit.process.extremal_coefficient(lags).reshape(x.shape).clip(1, 2)
+    tail = 0.0 if is_max_stable(fit.process) else fit.info.tail or 0.0
+    apart, theta = lags.any(axis=1), np.ones(len(lags))
+    theta[apart] = fit.process.law.coefficient_at(fit.process.link(lags[apart]), tail)
+    theta = theta.reshape(x.shape).clip(1, 2)
+    name = "Extremal coefficient θ" + f" at the {quantile_of(tail)} quantile" * (tail > 0)
 
     ax = panel(ax)
     filled = ax.contourf(x, y, theta, np.linspace(1, 2, 21), cmap=f"{SEQUENTIAL}_r")
-    ax.figure.colorbar(filled, ax=ax, label="Extremal coefficient θ", ticks=np.linspace(1, 2, 6))
+    ax.figure.colorbar(filled, ax=ax, label=name, ticks=np.linspace(1, 2, 6))
     lines = ax.contour(x, y, theta, np.linspace(1.1, 1.9, 9), colors="white", linewidths=0.6)
     ax.clabel(lines, fmt="%.1f", fontsize="small")
     if len(ids) <= _DOTS_UP_TO:

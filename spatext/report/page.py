@@ -16,6 +16,7 @@ from spatext.core.text import number
 from spatext.data.checks.findings import Finding
 from spatext.diagnostics.diagnosis import Diagnosis, Diagnostics, headline
 from spatext.fitting.fit import Fit
+from spatext.processes.base import family_name
 from spatext.readers.dataset import source_files
 from spatext.report import markup, panels
 from spatext.report.maps import map_dependence, map_margin, map_return_level, margins_to_map
@@ -32,9 +33,9 @@ _CAPTIONS: dict[Callable[..., Any], str] = {
     "to 2, where they are independent. The fit should pass through the bands.",
     panels.plot_qq: "Every extreme value on the scale of its own margin. The points should follow "
     "the line; above it, the fitted tail is too light. The last points come from a storm or two.",
-    panels.plot_chi_by_level: "χ is the chance that a site is extreme, given that another is. The "
-    "model keeps it level. A fall means that rarer events are more local than the model says: "
-    "they hit many sites together less often, and at least one site more often.",
+    panels.plot_chi_by_level: "χ is the chance that a site is extreme, given that another is. It "
+    "falls if rarer storms are more local. Where the data fall faster than the fit, rare storms "
+    "hit many sites together less often than it says, and at least one site more often.",
     panels.plot_joint_counts: "How often many sites are extreme at once, which a fit to pairs "
     "never sees. The simulated fields have the data's gaps.",
     panels.plot_score_autocorrelation: "The standard errors allow for dependence in time up to "
@@ -68,7 +69,7 @@ def _render(diagnostics: Diagnostics, summary: str, model: type) -> str:
     fit, diagnosis = diagnostics.fit, diagnostics.diagnosis
     info, data_faults = fit.info, fit.problem.dataset.check()
     lead = (
-        f"{type(fit.process).__name__} process, fitted to {info.n_sites:,} sites by the pairwise "
+        f"Process: {family_name(fit.process)}. Fitted to {info.n_sites:,} sites by the pairwise "
         f"likelihood: {info.likelihood}."
     )
     figures = (markup.figure(partial(draw, diagnostics), text) for draw, text in _CAPTIONS.items())

@@ -23,8 +23,10 @@ from spatext.drawing.style import (
     legend,
     new_figure,
     panel,
+    quantile_of,
     say,
 )
+from spatext.processes.base import is_max_stable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,7 +68,11 @@ def plot_extremal_coefficient(diagnostics: Diagnostics, ax: Axes | None = None) 
     if dependence.cutoff is not None and dependence.cutoff < found.distances.max():
         ax.axvline(dependence.cutoff, color=BLACK, linestyle="--", linewidth=1, label="cut-off")
     coefficients.coefficient_axes(ax, diagnostics.fit.info.length_unit)
-    ax.set_title("Dependence by distance")
+    level = "over all levels"
+    if dependence.share is not None:
+        level = f"at the {quantile_of(dependence.share)} quantile"
+    fades = not is_max_stable(diagnostics.fit.process)
+    ax.set_title("Dependence by distance" + f", {level}" * fades)
     return ax
 
 
@@ -106,10 +112,10 @@ def plot_chi_by_level(diagnostics: Diagnostics, ax: Axes | None = None) -> Axes:
         capsize=2,
         label="data, 95% band",
     )
-    ax.axhline(table["fitted"].mean(), color=FITTED, label="fit")
+    ax.plot(rarity, table["fitted"], "_-", color=FITTED, label="fit")
     if dependence.share is not None:
         ax.axvline(-np.log(dependence.share), color=BLACK, ls="--", lw=1, label="threshold")
-    ax.set_xticks(rarity, [_quantile(share) for share in table["share"]])
+    ax.set_xticks(rarity, [quantile_of(share) for share in table["share"]])
     if len(table) > 5:
         ax.tick_params("x", labelsize="small")
     ax.set_ylim(min(0, ax.get_ylim()[0]), max(1, ax.get_ylim()[1]))
@@ -139,7 +145,7 @@ def plot_joint_counts(diagnostics: Diagnostics, ax: Axes | None = None) -> Axes:
     ax.yaxis.set_minor_formatter(NullFormatter())
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     sites = f"{found.n_sites}{' sampled' * (found.n_sites < diagnostics.fit.info.n_sites)} sites"
-    ax.set_xlabel(f"k, of {sites}, above their {_quantile(found.share)} quantile")
+    ax.set_xlabel(f"k, of {sites}, above their {quantile_of(found.share)} quantile")
     ax.set_ylabel(f"{_steps(diagnostics).capitalize()} with at least k sites")
     legend(ax)
     return ax
@@ -196,10 +202,6 @@ def map_misfit(diagnostics: Diagnostics, ax: Axes | None = None) -> Axes:
 
 def _band(ax: Axes, x: pd.Series, table: pd.DataFrame, colour: str, name: str) -> None:
     ax.fill_between(x, table["lower"], table["upper"], color=colour, alpha=0.15, lw=0, label=name)
-
-
-def _quantile(share: float) -> str:
-    return f"{1 - float(f'{share:.2g}'):.10g}"
 
 
 def _steps(diagnostics: Diagnostics) -> str:

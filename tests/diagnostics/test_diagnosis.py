@@ -33,17 +33,18 @@ def test_an_alarm_needs_a_misfit_beyond_chance_that_matters():
     assert not Check("", "", 0.53, 0.5, noise=0.001, tolerance=0.05).alarm
 
 
-def test_fading_dependence_and_the_threshold_that_it_advises():
+def test_fading_dependence_is_mended_by_a_process_that_fades():
     root = np.linalg.cholesky(np.exp(-np.linalg.norm(GRID[:, None] - GRID, axis=-1) / 60))
     data = rain(-1 / special.log_ndtr(np.random.default_rng(1).normal(size=(15_000, 16)) @ root.T))
-    assert "Quantile(0.995)" in findings(data)["fading"].message
+    assert "auto_fit" in findings(data)["fading"].message
 
     # At the 0.999 quantile, a Gaussian pair with correlation exp(-1/6) has this chi.
     rho, level = np.exp(-1 / 6), special.ndtri(0.999)
     chi = 1 - 2 * special.owens_t(level, np.sqrt((1 - rho) / (1 + rho))) / 0.001
-    fits = [sx.LedfordTawn(data, BR, threshold=sx.Quantile(q)).fit() for q in (0.98, 0.995)]
-    before, after = (abs(2 - res.process.extremal_coefficient(10) - chi) for res in fits)
-    assert after < before
+    fits = [sx.LedfordTawn(data, process).fit() for process in (BR, sx.Inverted(BR))]
+    before, after = (abs(res.process.chi(10, 0.999) - chi) for res in fits)
+    assert after < before / 2
+    assert not fits[1].diagnose()
 
 
 def test_fading_errs_both_ways_and_says_so():
@@ -202,14 +203,13 @@ def test_what_cannot_be_checked_is_said_and_pickles():
 @pytest.mark.filterwarnings("ignore::spatext.DataWarning")
 def test_trentino(real_data):
     data = sx.open_data(real_data / "trentino_daily.nc", months=[9, 10, 11])
-    first, advised = (sx.LedfordTawn(data, p, cutoff=30).fit() for p in (BR, sx.ExtremalT()))
+    first, advised = (sx.LedfordTawn(data, p, cutoff=30).fit() for p in (BR, sx.Inverted(BR)))
     found = {finding.kind: finding.message for finding in first.diagnose()}
     before, after = (
         r.diagnose().checks.set_index("subject").loc["10–20 km"] for r in (first, advised)
     )
     assert "10–20 km" in found["distance"]
-    assert "ExtremalT()" in found["distance"]
-    assert "fading" in found
+    assert "auto_fit" in found["fading"]
     assert "trend" not in found
     assert before[["fitted", "observed"]].tolist() == pytest.approx([0.49, 0.59], abs=0.01)
     assert before["fitted"] < after["fitted"] < after["observed"]

@@ -117,6 +117,17 @@ def on_bound(bounds: Sequence[tuple[str, str, float]]) -> str:
 
 
 @note("warning", "search")
+def one_part(weight: float, idle: Sequence[str]) -> str:
+    part = "max-stable" if weight else "fading"
+    others = f", so the values of {listing(idle)} mean nothing" if idle else ""
+    return (
+        f"At a weight of {weight:g} the mixture is its {part} part alone. The other part has no "
+        f"effect{others}. The standard errors are those of the {part} part, which gives the same "
+        "answers when fitted by itself."
+    )
+
+
+@note("warning", "search")
 def search_limit(bounds: Sequence[tuple[str, str, float]], curable: bool) -> str:
     advice = f" Fix that parameter{_fix()}, or choose another process." if curable else ""
     return f"{_sits(bounds)} It has not converged, since the likelihood still rises there.{advice}"

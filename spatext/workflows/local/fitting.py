@@ -13,7 +13,8 @@ from spatext.fitting.fit import Fit
 from spatext.models.base import problem_of
 from spatext.models.results import fit_of
 from spatext.processes import Process
-from spatext.processes.base import is_isotropic
+from spatext.processes.base import is_isotropic, is_max_stable
+from spatext.processes.nested import idle_parameters
 from spatext.workflows.local.tasks import Neighbourhood, Recipe, Ticket
 
 OK, DOUBTFUL, NOT_CONVERGED, FAILED = "ok", "doubtful", "not converged", "failed"
@@ -74,27 +75,31 @@ def _digest(fit: Fit, alpha: float, notes: str) -> Outcome:
     }
     by_site = tuple(f"{name}[" for name in info.rules)
     table = np.column_stack([fit.params, fit.bse, fit.intervals(alpha)])
+    idle = idle_parameters(fit.process)
     estimates = {
-        name: row.tolist() if fit.converged else [math.nan] * len(ENDINGS)
+        name: row.tolist() if fit.converged and name not in idle else [math.nan] * len(ENDINGS)
         for name, row in zip(fit.params.index, table, strict=True)
         if not name.startswith(by_site)
     }
     if not fit.converged:
         return Outcome(NOT_CONVERGED, info.n_sites, " ".join(problems), notes, estimates, details)
-    reach, error, *_ = estimates["reach"] = _reach(fit, alpha)
+    quantile = None
+    if not is_max_stable(fit.process):
+        quantile = details["reach_quantile"] = 1 - fit.problem.composite.tail
+    reach, error, *_ = estimates["reach"] = _reach(fit, quantile, alpha)
     if error > reach:
         problems.append(str(about_fits.barely_determined()))
     if not is_isotropic(fit.problem.process):
-        details["reach_minor"], details["reach_major"] = fit.process.reach()
+        details["reach_minor"], details["reach_major"] = fit.process.reach(quantile=quantile)
     if "window" in fit.cov_kwds:
         details["window"] = fit.cov_kwds["window"]
     status = DOUBTFUL if problems else OK
     return Outcome(status, info.n_sites, " ".join(problems), notes, estimates, details)
 
 
-def _reach(fit: Fit, alpha: float) -> list[float]:
+def _reach(fit: Fit, quantile: float | None, alpha: float) -> list[float]:
     """The reach with its error by the delta method, and an interval on the log scale."""
-    reach, layout = _mean_reach(fit.process), fit.problem.layout
+    reach, layout = _mean_reach(fit.process, quantile), fit.problem.layout
     positions = layout.estimates[len(layout.positions) :]
     # A parameter on its bound has no error, and is taken as fixed here as it is for the others.
     free = {p.name: at for p, at in zip(layout.process, positions, strict=True)}
@@ -108,13 +113,13 @@ def _reach(fit: Fit, alpha: float) -> list[float]:
             moved = fit.process.replace(**{name: value + step})
         except DataError:
             moved, step = fit.process.replace(**{name: value - step}), -step
-        gradients.append((_mean_reach(moved) / reach - 1) / step)
+        gradients.append((_mean_reach(moved, quantile) / reach - 1) / step)
     with np.errstate(all="ignore"):
         series = fit.uncertainty.influence.columns(np.array(list(free.values()))) @ gradients
         (error,), (half_width,) = fit.uncertainty.errors(series[:, None], alpha)
         return [reach, reach * error, reach * np.exp(-half_width), reach * np.exp(half_width)]
 
 
-def _mean_reach(process: Process) -> float:
-    shortest, longest = process.reach()
+def _mean_reach(process: Process, quantile: float | None) -> float:
+    shortest, longest = process.reach(quantile=quantile)
     return math.sqrt(shortest) * math.sqrt(longest)

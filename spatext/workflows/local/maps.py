@@ -12,6 +12,7 @@ import xarray as xr
 
 from spatext.core.notes import about_fits, warn
 from spatext.core.text import printable
+from spatext.processes.base import is_max_stable
 from spatext.workflows.local.fitting import ENDINGS, NO_SITES, OK, STATUSES, TOO_FEW_SITES, Outcome
 from spatext.workflows.local.points import Points
 from spatext.workflows.local.tasks import Recipe
@@ -19,6 +20,7 @@ from spatext.workflows.local.tasks import Recipe
 _DETAILS = {
     "reach_minor": "reach along the minor axis",
     "reach_major": "reach along the major axis",
+    "reach_quantile": "quantile at which the reach holds",
     "longest_pair": "distance of the longest pair",
     "n_pairs": "number of pairs",
     "n_extremes": "number of exceedances or maxima",
@@ -39,9 +41,10 @@ def assemble(outcomes: Sequence[Outcome], points: Points, recipe: Recipe) -> xr.
     # A formula's terms can differ between points, as the levels of a category do.
     fitted = dict.fromkeys(name for outcome in outcomes for name in outcome.estimates)
     coverage = f"{100 * (1 - recipe.alpha):g}% interval"
+    level = "" if is_max_stable(recipe.process) else " at reach_quantile"
     for name in [*(name for name in fitted if name != "reach"), "reach"]:
         rows = np.array([o.estimates.get(name, [np.nan] * len(ENDINGS)) for o in outcomes])
-        what = "distance at which chi falls to 0.5" if name == "reach" else printable(name)
+        what = f"distance at which chi{level} falls to 0.5" if name == "reach" else printable(name)
         titles = [what, f"standard error of {what}"]
         titles += [f"{end} end of the {coverage} of {what}" for end in ("lower", "upper")]
         # NetCDF takes a slash for a path.

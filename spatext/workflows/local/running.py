@@ -91,8 +91,9 @@ def fit_local(
     xarray.Dataset
         Over (lat, lon), (y, x) or point. Each parameter that is not by site is a variable, with
         ``<name>_se``, ``<name>_lower`` and ``<name>_upper``, and so is `reach`, the distance at
-        which χ falls to 0.5. `n_sites` counts the sites. `status` is "ok", "doubtful" (converged,
-        with a warning such as a bound), or one of "not converged", "failed", "too few sites" and
+        which χ falls to 0.5. Where dependence fades, that is at the level which was fitted,
+        `reach_quantile`. `n_sites` counts the sites. `status` is "ok", "doubtful" (converged, with
+        a warning such as a bound), or one of "not converged", "failed", "too few sites" and
         "no sites", where the estimates are NaN. `reason` says why, and `notes` has the warnings
         about the neighbourhood's data. ``spatext.plots.plot_local`` draws it.
 
@@ -216,7 +217,7 @@ def _provenance(recipe: Recipe, length_unit: str) -> dict[str, Any]:
     settings = recipe.options | {k: v for k, v in recipe.fit_options.items() if v}
     return {
         "Conventions": "CF-1.8",
-        "title": f"Local max-stable fits of {recipe.name}",
+        "title": f"Local fits to the extremes of {recipe.name}",
         "history": f"spatext {__version__}",
         "variable": str(recipe.name),
         "model": recipe.model.__name__,

@@ -15,6 +15,8 @@ from spatext.models.base import PairwiseModel
 from spatext.models.likelihoods import check_model_class
 from spatext.models.results import fit_of
 from spatext.processes import Process
+from spatext.processes.base import family_name
+from spatext.processes.nested import idle_parameters, unprefixed
 from spatext.readers.dataset import SpatioTemporalData
 
 
@@ -64,13 +66,14 @@ class Estimator:
     def _process_for(self, truth: Process) -> Process:
         if self._process is not None:
             return self._process
-        free = [name for name, value in truth.values.items() if name != "nugget" or value]
+        free = [
+            name for name, value in truth.values.items() if unprefixed(name) != "nugget" or value
+        ]
         return truth.replace(**dict.fromkeys(free))
 
     def _true_values(self, truth: Process) -> Mapping[str, float | None]:
         """The simulated parameters, unless their names mean something else in the fitted family."""
-        families = [(type(p), getattr(p, "correlation", "")) for p in (truth, self._process)]
-        return truth.values if self._process is None or families[0] == families[1] else {}
+        return truth.values if family_name(self._process or truth) == family_name(truth) else {}
 
 
 class Outcome(NamedTuple):
@@ -99,6 +102,7 @@ class Fitter:
         except (SpatextError, ArithmeticError, np.linalg.LinAlgError) as error:
             return Outcome([], np.empty((0, 4)), False, f"{type(error).__name__}: {error}")
         fit = fit_of(results)
+        values[fit.params.index.isin(idle_parameters(fit.process))] = np.nan
         message = " ".join(map(str, [*fit.problems, *fit.problem.sample.notes]))
         return Outcome(list(results.params.index), values, bool(results.converged), message)
 

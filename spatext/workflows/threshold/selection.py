@@ -226,11 +226,13 @@ def _reservations(table: pd.DataFrame, chi: Curve, best: int, window: int) -> li
             "prefer one beyond it."
         )
     if (other := _clearest_change(chi, best, window)) is not None:
+        meaning = "No process follows a rise, so compare a fit at a higher quantile."
+        if chi.value[other] < chi.value[best]:
+            meaning = "Rare storms here are more local than a max-stable process allows. "
+            meaning += "Use `auto_fit`."
         notes.append(
             f"χ changes beyond chance above the choice, from {chi.value[best]:.2f} to "
-            f"{chi.value[other]:.2f} at {quantiles[other]:g}, which a max-stable process cannot "
-            "follow. The fitted dependence will vary with the threshold: compare a fit at a higher "
-            "quantile."
+            f"{chi.value[other]:.2f} at {quantiles[other]:g}. {meaning}"
         )
     if (table["shape"] >= _HEAVY).any():
         notes.append(f"The shape reaches {_HEAVY}, from where the mean excess has no valid band.")

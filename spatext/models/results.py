@@ -26,6 +26,7 @@ from spatext.report import maps, panels
 from spatext.report.page import write_report
 from spatext.storage.reading import read_fit
 from spatext.storage.writing import write_fit
+from spatext.validation import Validation, validate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -258,6 +259,40 @@ class PairwiseResults(RiskMethods, WaldResults):
         ['distance']
         """
         return self._diagnostics.diagnosis
+
+    def validate(self, *, steps_per_year: float | None = None) -> Validation:
+        """Check the model's predictions against years that a refit has not seen.
+
+        The same model is refitted to every other year, and predicts the rest; then the other way
+        round. The counts are of yearly maxima above return levels and above areal levels, of pairs
+        of sites that are hit together, by distance, and of groups of neighbours that are. Of over
+        100 sites, a sample is used.
+
+        Parameters
+        ----------
+        steps_per_year : float, optional
+            As for `return_level`.
+
+        Returns
+        -------
+        Validation
+            It has a `verdict` in words, `passed`, the `table` of counts, and ``plot()``.
+
+        Raises
+        ------
+        DataError
+            If the fit was loaded from a file or has not converged, or the record is too short.
+
+        Examples
+        --------
+        >>> import spatext as sx
+        >>> sites = [(x, 0) for x in range(0, 50, 10)]
+        >>> fields = sx.BrownResnick(range=5, smooth=1).simulate(sites, 4000, rng=1)
+        >>> res = sx.LedfordTawn(fields, sx.BrownResnick(range=200, smooth=1)).fit()
+        >>> res.validate(steps_per_year=100).passed
+        False
+        """
+        return validate(self._fit, steps_per_year)
 
     def plot_diagnostics(self) -> Figure:
         """Show in six panels whether the model fits.

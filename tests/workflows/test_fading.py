@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import spatext as sx
-from spatext.plots import plot_local
+from spatext.drawing.local import plot_local
 from tests.models.cases import grid
 
 BR, SITES = sx.BrownResnick, grid(3)

@@ -46,3 +46,30 @@ def no_process_fits(held_range: float) -> str:
         f"identical, or too few. The range is held at {held_range:.3g}, so joint and areal answers "
         "are rough and their intervals too narrow. Use more sites, at other distances."
     )
+
+
+@note("serious", "dependence")
+def misfit_by_level(fades: bool, chosen: bool) -> str:
+    how, joint, any_site = ("more", "over", "under") if fades else ("less", "under", "over")
+    return (
+        f"The data contradict this fit: rare storms here are {how} local than it allows. At long "
+        f"periods it {joint}states areal levels and how often many sites are hit together, and "
+        f"{any_site}states how often at least one is. {_remedy(chosen)}"
+    )
+
+
+@note("serious", "dependence")
+def misfit_by_distance(
+    start: float, end: float, unit: str, fitted: float, observed: float, chosen: bool
+) -> str:
+    return (
+        f"The data contradict this fit for sites {f'{start:.3g}–{end:.3g} {unit}'.strip()} apart: "
+        f"when one is extreme, it gives the other a chance of {fitted:z.2f} to be so too, where "
+        f"the data show {observed:z.2f}. {_remedy(chosen)}"
+    )
+
+
+def _remedy(chosen: bool) -> str:
+    if chosen:
+        return "No candidate of auto_fit did clearly better; res.validate() shows what it costs."
+    return "Use auto_fit."

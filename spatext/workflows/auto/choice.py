@@ -26,6 +26,8 @@ from spatext.workflows.auto.evidence import Evidence
 
 #: The most terms of a candidate's likelihood, and of the final one. More add time and little else.
 _TRIAL_TERMS, _FINAL_TERMS = 400_000, 2_000_000
+#: A few storms more or less move the errors by over this factor, so it is no reason to choose.
+_ALIKE = 1.05
 
 
 def auto_fit(data: SpatioTemporalData | xr.DataArray) -> PairwiseResults:
@@ -55,7 +57,8 @@ def auto_fit(data: SpatioTemporalData | xr.DataArray) -> PairwiseResults:
 
     The score compares observed and expected counts of joint exceedances, over four bands of
     distance and the levels passed once in 0.5, 1, 2 and 4 years (commoner ones in a record of under
-    24 years). CLIC is not used, since values just above the threshold rule it.
+    24 years). Of those within 5% of the best score, the one tried first wins. CLIC is not used,
+    since values just above the threshold rule it.
 
     Examples
     --------
@@ -104,9 +107,11 @@ def _try(
 
 
 def _ranked(trials: list[_Trial]) -> list[_Trial]:
-    """The usable ones, best first. Among equals the earlier, and so the simpler, comes first."""
-    usable = (trial for trial in trials if trial.usable)
-    return sorted(usable, key=lambda trial: np.nan_to_num(round(trial.error, 2), nan=np.inf))
+    """The usable ones, best first. Among near equals the earlier, and so the simpler, wins."""
+    usable = [trial for trial in trials if trial.usable]
+    errors = np.nan_to_num([trial.error for trial in usable], nan=np.inf)
+    alike = np.maximum(errors, _ALIKE * errors.min(initial=np.inf))
+    return [usable[k] for k in np.argsort(alike, kind="stable")]
 
 
 def _search(highest: Problem, evidence: Evidence) -> list[_Trial]:

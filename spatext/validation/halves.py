@@ -1,0 +1,122 @@
+"""The record cut into odd and even years, each with a refit to the other."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+
+from spatext.core.arrays import Bools, Floats, Ints
+from spatext.core.errors import DataError
+from spatext.core.progress import progress
+from spatext.data import Geometry, Timeline
+from spatext.data.record import step_slabs
+from spatext.diagnostics.lags import some_sites
+from spatext.fitting.estimation import held_where_it_ended, solve
+from spatext.fitting.fit import Fit
+from spatext.fitting.problem import set_up
+from spatext.likelihood.newton import Stop
+from spatext.risk.question import Question
+
+_MOST_SITES = 100
+#: A site and its nearest neighbours stand for a catchment.
+_GROUP = 8
+#: A period is checked if the record is so many times as long.
+_PERIODS_IN_THE_RECORD = 4
+
+
+class Comparison(NamedTuple):
+    """A count, its prediction, and the counts that chance would give were the prediction right."""
+
+    question: str
+    subject: str
+    period: float
+    observed: int
+    predicted: float
+    replicates: Floats
+
+
+class Half(NamedTuple):
+    """The years that were held out, and the fit to the others."""
+
+    unseen: Bools
+    fit: Fit
+
+
+@dataclass(frozen=True)
+class Halves:
+    """The (steps, sites) `values` of the sites that are checked, and each step's `year`."""
+
+    fit: Fit
+    ids: list[str]
+    geometry: Geometry
+    values: Floats
+    #: The years' labels, and each step's place among them.
+    years: Ints
+    year: Ints
+    steps_per_year: float
+    #: As the risk methods take it.
+    given_steps: float | None
+    halves: list[Half]
+
+    @classmethod
+    def of(cls, fit: Fit, given_steps: float | None) -> Halves:
+        problem = fit.problem
+        per_year = Question.of(fit, steps_per_year=given_steps).steps_per_year
+        block = problem.choices.block
+        steps = (given_steps or 1) * (float(block) if isinstance(block, Real) else 1)
+        labels = _years(problem.timeline, given_steps or 1)
+        in_dataset = _years(Timeline.of(problem.dataset.array), steps)
+        sites = some_sites(problem.geometry, _MOST_SITES)
+        columns = problem.sample.array.data[:, problem.sample.sites[sites]]
+        values = np.concatenate([slab for _, slab in step_slabs(columns)]).astype(float)
+        observed = ~np.isnan(values).all(axis=1)
+        years, year = np.unique(labels[observed], return_inverse=True)
+        if len(years) < 2:
+            raise DataError("The record has only one year, so none can be held out. Use more.")
+        halves = [
+            Half(np.arange(len(years)) % 2 == k, _refit(fit, ~np.isin(in_dataset, years[k::2])))
+            for k in progress(range(2), 2, "Refitting to half the years")
+        ]
+        ids = [str(site) for site in problem.sample.ids[sites]]
+        geometry = problem.geometry.take(sites)
+        return cls(fit, ids, geometry, values[observed], years, year, per_year, given_steps, halves)
+
+    @property
+    def groups(self) -> Ints:
+        """(sites, members): each site with its nearest neighbours."""
+        sites = np.arange(len(self.geometry))
+        distances = self.geometry.distances(*np.meshgrid(sites, sites, indexing="ij"))
+        return np.argsort(distances, axis=1, kind="stable")[:, :_GROUP]
+
+    def periods(self, among: list[float]) -> list[float]:
+        """Those that the typical site's record is long enough to check."""
+        length = np.median((~np.isnan(self.values)).sum(axis=0)) / self.steps_per_year
+        return [period for period in among if _PERIODS_IN_THE_RECORD * period <= round(length)]
+
+
+def _years(timeline: Timeline, steps_per_year: float) -> Ints:
+    """Without dates, runs of so many steps, counted before any declustering."""
+    if timeline.season_year is not None:
+        return timeline.season_year
+    spans = np.ones(len(timeline), dtype=int) if timeline.spans is None else timeline.spans
+    return np.asarray((np.cumsum(spans) - spans) // steps_per_year).astype(int)
+
+
+def _refit(fit: Fit, kept: Bools) -> Fit:
+    problem = fit.problem
+    try:
+        half = set_up(
+            problem.dataset.isel(time=np.flatnonzero(kept)), problem.process, problem.choices
+        )
+        found = solve(half)
+        if not found.converged and found.estimate.stop is not Stop.EXHAUSTED:
+            # Predictions need values, not errors, and a limit of the search is a value too.
+            found = solve(held_where_it_ended(found, half.space.names))
+    except DataError as error:
+        raise DataError(f"Half of the years are too few to refit this model. {error}") from error
+    if not found.converged:
+        raise DataError(f"The refit to half of the years has failed. {found.problems[0]}")
+    return found

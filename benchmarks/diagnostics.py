@@ -88,6 +88,8 @@ def lt(data, process=BR, **options):
 SLANTED = sx.BrownResnick(45, 1, anisotropic=True, angle=45, ratio=2)
 FREE = sx.BrownResnick(anisotropic=True)
 POOLED = {"threshold": sx.Quantile(0.98, pooled=True), "margins": GP("pooled")}
+INVERTED, GAUSSIAN = sx.Inverted(sx.BrownResnick(200, 1)), sx.GaussianCopula(100, 1)
+MIXED = sx.MaxMixture(sx.BrownResnick(100, 1), sx.Inverted(sx.BrownResnick(50, 1)), 0.3)
 RIGHT = {
     "Ledford-Tawn, persistence 0": lambda rng: lt(storms(rng, persistence=0)),
     "Ledford-Tawn": lambda rng: lt(storms(rng)),
@@ -100,6 +102,13 @@ RIGHT = {
     "Rootzen-Tajvidi": lambda rng: sx.RootzenTajvidi(storms(rng), BR),
     "50 maxima": lambda rng: sx.BlockMaxima(maxima(rng, 50), BR, block=None),
     "25 maxima": lambda rng: sx.BlockMaxima(maxima(rng, 25), BR, block=None),
+    "`Inverted(BrownResnick(200, 1))`": lambda rng: lt(storms(rng, INVERTED), sx.Inverted(BR)),
+    "the same, persistence 0": lambda rng: lt(storms(rng, INVERTED, 0), sx.Inverted(BR)),
+    "`GaussianCopula(100, 1)`": lambda rng: lt(storms(rng, GAUSSIAN), sx.GaussianCopula()),
+    "a mixture, both `smooth` fixed": lambda rng: lt(
+        storms(rng, MIXED),
+        MIXED.replace(**dict.fromkeys(["stable:range", "fading:range", "weight"])),
+    ),
 }
 TRENDS = {
     "No trend": {},
@@ -136,6 +145,12 @@ WRONG = {
         "sites",
         lambda rng: storms(rng, spread=0.5),
         {"margins": GP("pooled")},
+        {},
+    ),
+    "inverted for max-stable, 14,600 steps": (
+        "strengthening",
+        lambda rng: storms(rng, steps=14_600),
+        {"process": sx.Inverted(BR)},
         {},
     ),
 }

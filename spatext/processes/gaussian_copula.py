@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
-from scipy.special import log_ndtr, ndtri
+from scipy import linalg, optimize
+from scipy.special import log_ndtr, ndtri_exp
 
 from spatext.core.arrays import Floats, Ints
 from spatext.core.derivatives import Number
@@ -13,11 +13,16 @@ from spatext.core.parameters import Parameter
 from spatext.processes.correlated import CorrelatedProcess
 from spatext.processes.laws.gaussian import GaussianLaw
 from spatext.processes.laws.normal import normal_score
-from spatext.processes.simulation.fields import Fields, Proposal
-from spatext.processes.simulation.gaussian import GaussianField
+from spatext.processes.simulation.fields import Fields
+from spatext.processes.simulation.gaussian import GaussianField, smooth_factor
+from spatext.processes.simulation.proposals import Aim, Proposal
 
 #: The shares of the way to the levels by which a widespread proposal shifts the field's mean.
-_SHIFTS = np.linspace(0.2, 1.1, 10)
+_SHIFTS = np.linspace(0.3, 1.2, 7)
+#: So many of a set's sites fix its shift well enough.
+_MOST_MEMBERS = 100
+#: It keeps a smooth field's shift from resting on a few sites, between which it would jump.
+_RIDGE = 0.02
 
 
 @dataclass(frozen=True, repr=False)
@@ -73,30 +78,39 @@ class _GaussianFields(Fields):
         gaps = normal_score(log_z) - scores[np.arange(len(origins)), origins]
         return _log_frechet(scores + gaps[:, None] * self._field.covariances(origins))
 
-    def widespread(self, tails: Floats, rng: np.random.Generator) -> Proposal:
-        """With its mean shifted toward the likeliest field that reaches all the levels."""
-        covariance, levels = self._field.covariances(np.arange(len(tails))), -ndtri(tails)
-        # That field is covariance @ weights, for the weights that solve the dual problem.
-        weights = optimize.minimize(
-            lambda v: (v @ ((shift := covariance @ v) / 2 - levels), shift - levels),
-            np.zeros(len(tails)),
-            jac=True,
-            method="L-BFGS-B",
-            bounds=optimize.Bounds(0, np.inf),
-        ).x
-        shift = covariance @ weights
+    def coupled(self, rng: np.random.Generator) -> Fields:
+        covariance = self._field.covariances(np.arange(len(self._field.variances)))
+        return _GaussianFields(GaussianField(smooth_factor(covariance.copy()).T, covariance))
+
+    def widespread(self, aim: Aim, rng: np.random.Generator) -> Proposal:
+        """With its mean shifted toward the likeliest field that reaches all of a set's levels."""
+        covariance = self._field.covariances(np.arange(len(aim.depths)))
+        levels = -ndtri_exp(-aim.depths)
+        weights = np.array([_tilt(covariance, levels, np.flatnonzero(s)) for s in aim.sets])
+        shifts = weights @ covariance
+        squares = (weights * shifts).sum(axis=1)
 
         def draw(n: int) -> Floats:
-            return _log_frechet(self._field.draw(n, rng) + np.outer(rng.choice(_SHIFTS, n), shift))
+            means = shifts[rng.integers(len(shifts), size=n)] * rng.choice(_SHIFTS, (n, 1))
+            return _log_frechet(self._field.draw(n, rng) + means)
 
         def log_ratio(log_z: Floats) -> Floats:
-            each = (
-                np.outer(normal_score(log_z) @ weights, _SHIFTS)
-                - _SHIFTS**2 * (weights @ shift) / 2
-            )
-            return np.tile(special.logsumexp(each, axis=1) - np.log(len(_SHIFTS)), (2, 1))
+            along = normal_score(log_z) @ weights.T
+            each = np.hstack([share * along - share**2 * squares / 2 for share in _SHIFTS])
+            top = each.max(axis=1)
+            return np.tile(top + np.log(np.exp(each - top[:, None]).mean(axis=1)), (2, 1))
 
         return Proposal(draw, log_ratio)
+
+
+def _tilt(covariance: Floats, levels: Floats, sites: Ints) -> Floats:
+    """The likeliest field that reaches the levels at some sites is ``covariance @ weights``."""
+    sites = sites[:: 1 + (len(sites) - 1) // _MOST_MEMBERS]
+    factor = linalg.cholesky(covariance[np.ix_(sites, sites)] + _RIDGE * np.eye(len(sites)))
+    target = linalg.solve_triangular(factor, levels[sites], trans="T")
+    weights = np.zeros(len(levels))
+    weights[sites] = optimize.nnls(factor, target, maxiter=50 * len(sites))[0]
+    return weights
 
 
 def _log_frechet(scores: Floats) -> Floats:

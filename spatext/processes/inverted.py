@@ -16,12 +16,10 @@ from spatext.processes.laws.base import Copula
 from spatext.processes.laws.inverted import InvertedLaw, depth
 from spatext.processes.laws.max_stable import MaxStableLaw
 from spatext.processes.metric import Metric
-from spatext.processes.simulation.fields import Fields, Proposal
+from spatext.processes.simulation.fields import Fields
 from spatext.processes.simulation.maxima import MaxStableFields
+from spatext.processes.simulation.proposals import Aim, Proposal
 from spatext.processes.transforms import Transform
-
-_STORM_VALUES, _FEWEST_STORMS = 2_000_000, 5_000
-_SHARE_AT_THE_LEVELS = 0.25
 
 
 @dataclass(frozen=True, repr=False)
@@ -112,20 +110,22 @@ class _InvertedFields(Fields):
     def draw_given(self, origins: Ints, log_z: Floats, rng: np.random.Generator) -> Floats:
         return _inverted(self._stable.draw_given(origins, _inverted(log_z), rng))
 
-    def widespread(self, tails: Floats, rng: np.random.Generator) -> Proposal:
-        """Given that all sites pass a share λ of their depths, whose chance is ``exp(-λ V)``."""
-        depths = -np.log(tails)
-        n_storms = max(_STORM_VALUES // len(tails), _FEWEST_STORMS)
-        v = np.cumsum(self._stable.exponent(depths, n_storms, rng))[:, None]
+    def coupled(self, rng: np.random.Generator) -> Fields:
+        return _InvertedFields(self._stable.coupled(rng))
+
+    def widespread(self, aim: Aim, rng: np.random.Generator) -> Proposal:
+        """Given that a set's sites pass a share λ of their depths, with chance ``exp(-λ V)``."""
+        depths, chances = aim.depths, np.full(len(aim.sets), 1 / len(aim.sets))
+        exponents = np.cumsum(self._stable.exponents(aim.sets * depths, aim.draws, rng), axis=0)
 
         def draw(n: int) -> Floats:
-            shares = np.minimum((1 - rng.random(n)) / (1 - _SHARE_AT_THE_LEVELS), 1)
-            return _inverted(self._stable.draw_below(-np.log(np.outer(shares, depths)), rng))
+            chosen, shares = rng.integers(len(aim.sets), size=n), aim.ladder.draw(n, rng)
+            return _inverted(self._stable.draw_below(aim.sets * depths, chosen, shares, rng))
 
         def log_ratio(log_z: Floats) -> Floats:
-            share = np.minimum((depth(log_z) / depths).min(axis=1), 1)
-            spread = (1 - _SHARE_AT_THE_LEVELS) * -np.expm1(-v * share) / v
-            return np.asarray(v * share + np.log(spread + _SHARE_AT_THE_LEVELS * (share == 1)))
+            shares = np.ascontiguousarray((depth(log_z) / depths).T)
+            reached = np.transpose([shares[sites].min(axis=0) for sites in aim.sets])
+            return np.array([aim.ladder.log_ratio(reached, v, chances) for v in exponents])
 
         return Proposal(draw, log_ratio)
 

@@ -20,10 +20,13 @@ from spatext.processes.laws.max_stable import MaxStableLaw
 from spatext.processes.laws.mixture import MixtureLaw
 from spatext.processes.metric import Lags
 from spatext.processes.simulation.fields import Fields
+from spatext.processes.simulation.proposals import Aim
 from spatext.processes.transforms import Bound, ScalarTransform, Transform
 
 _WEIGHT = Parameter("weight", Domain(0.0, 1.0, True, True), guesses=(0.5,))
 _PARTS = ("stable", "fading")
+#: Of the rare fields, the share in which only one given part is lifted. In the rest both are.
+_ONE_PART = 0.42
 _DIRECTIONS = np.radians(np.arange(0, 180, 2))
 
 
@@ -208,3 +211,22 @@ class _MixtureFields(Fields):
             for (part, w), brings in zip(self._parts, (from_stable, ~from_stable), strict=True)
         )
         return np.asarray(np.maximum(*each))
+
+    def coupled(self, rng: np.random.Generator) -> Fields:
+        (stable, weight), (fading, _) = self._parts
+        return _MixtureFields(stable.coupled(rng), fading.coupled(rng), weight)
+
+    def draw_rare(self, aim: Aim, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Each part is lifted equally often, since one of little weight may bring the widest."""
+        chances = rng.random(aim.draws)
+        fields, ratios = [], []
+        for (part, w), free in zip(
+            self._parts, (chances < _ONE_PART, chances > 1 - _ONE_PART), strict=True
+        ):
+            proposal = part.proposal(aim._replace(intensities=w * aim.intensities), rng)
+            log_z = np.empty((aim.draws, len(aim.intensities)))
+            log_z[free], log_z[~free] = part.draw(free.sum(), rng), proposal.draw((~free).sum())
+            fields.append(log_z + np.log(w))
+            ratios.append(proposal.log_ratio(log_z))
+        one = np.logaddexp(*ratios) + np.log(_ONE_PART)
+        return np.maximum(*fields), -np.logaddexp(one, np.add(*ratios) + np.log(1 - 2 * _ONE_PART))

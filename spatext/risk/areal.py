@@ -2,7 +2,8 @@
 
 A max-stable field is its highest storm, and beneath that a field of the same law. So the chance
 of a large mean is an average, over a storm's shape and an independent field, of one over the least
-size at which that storm is the highest and lifts the mean far enough.
+size at which that storm is the highest and lifts the mean far enough. For any other process the
+level is a quantile of the means of weighted rare fields.
 """
 
 from __future__ import annotations
@@ -12,19 +13,21 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import optimize
+from scipy import optimize, special
 
-from spatext.core.arrays import Floats
+from spatext.core.arrays import Floats, Ints
 from spatext.core.errors import DataError
 from spatext.core.notes import about_answers
 from spatext.data.site_values import by_site
 from spatext.margins.bulk import Bulk, WholeMargins
 from spatext.margins.curves import Curves, index_gradients
 from spatext.processes import Process
+from spatext.risk.draws import BATCHES, Draws, batch_error, precision_notes
 from spatext.risk.intervals import Gradient, bound_notes, skewed
 from spatext.risk.levels import spans
 from spatext.risk.question import Question
-from spatext.risk.storms import BATCHES, Storms, batch_error, precision_notes
+from spatext.risk.rare import COUPLED_STEP, WINDOW, RareFields, weighted_error
+from spatext.risk.storms import Storms, has_storms
 
 _SPACING = 0.7
 #: Storms this many times larger than a site's own level needs are too rare to matter.
@@ -37,8 +40,8 @@ def areal_return_level(
     question, shares = _weighted(question, weights)
     state, curves, periods = question.state, question.curves, question.periods(period)
     per_step = question.storms(periods)
-    storms = Storms(state.geometry.take(question.sites), shares, draws, rng)
-    area = _Area(question, WholeMargins(bulk, state.rate, question.sites), storms, per_step[:, 0])
+    by_storms = has_storms(state.process)
+    area = (_StormArea if by_storms else _RareArea)(question, bulk, shares, per_step, draws, rng)
     solutions = area.solve(state.process)
     levels, at_sites = np.array([s.level for s in solutions]), curves.levels(per_step)
     point = at_sites @ shares
@@ -52,13 +55,13 @@ def areal_return_level(
         return np.vstack([areal, np.nan_to_num((areal - factor[:, None] * own) / divisor[:, None])])
 
     def answers_of(process: Process) -> Floats:
-        moved = np.array([solution.level for solution in area.solve(process)])
+        moved = area.levels(process)
         return np.concatenate([moved, np.nan_to_num(moved / divisor)])
 
     gradient, numbers = Gradient(question, 2 * len(levels)), np.arange(2 * len(levels))[:, None]
     gradient.add_margins(question.gradients(gradients_of), numbers)
     gradient.add_indices(index_gradients(gradients_of, curves), numbers)
-    gradient.add_process(answers_of, 1.0)
+    gradient.add_process(answers_of, 1.0 if by_storms else COUPLED_STEP, central=by_storms)
     errors = np.array([solution.error for solution in solutions])
     level_width, factor_width = np.split(gradient.half_widths(np.r_[errors, errors / divisor]), 2)
     span = spans(curves, at_sites) @ shares * np.where(factor > 0, factor, 1.0)
@@ -75,7 +78,7 @@ def areal_return_level(
                 periods.dims, value.reshape(periods.shape), units
             )
     notes = [about_answers.meaning_of_mean(state.observations), *bound_notes(state)]
-    notes += precision_notes(errors / span, "the level", storms.draws)
+    notes += precision_notes(errors / span, "the level", area.draws.draws)
     attrs = question.attrs(*notes, together=True)
     return xr.Dataset(variables, question.coords | {"period": periods}, attrs)
 
@@ -96,19 +99,89 @@ class _Solution:
     error: float
     log_fields: Floats
     weights: Floats
+    #: Their places among the draws.
+    rows: Ints | slice
 
 
 class _Area:
     """The mean over an area in slots as long as a mean storm, of which a year has so many."""
 
     def __init__(
-        self, question: Question, margins: WholeMargins, storms: Storms, per_step: Floats
+        self, question: Question, bulk: Bulk | None, draws: Draws, per_step: Floats
     ) -> None:
-        self._curves, self._margins, self._storms = question.curves, margins, storms
+        self._curves, self.draws = question.curves, draws
+        self._margins = WholeMargins(bulk, question.state.rate, question.sites)
         self._mean_index = self._curves.index.mean()
-        self._chances = -np.expm1(-per_step / self._mean_index)
+        self._chances = -np.expm1(-per_step[:, 0] / self._mean_index)
         shares = self._curves.shares
-        self._regimes = storms.rng.choice(len(shares), storms.draws, p=shares)
+        self._regimes = draws.rng.choice(len(shares), draws.draws, p=shares)
+
+    def contributions(self, curves: Curves, solution: _Solution) -> Floats:
+        """By site, terms that move as the level does under a small change of the margins."""
+        values = solution.weights @ self._values(curves, solution.log_fields, solution.rows)
+        return np.asarray(self.draws.weights * values)
+
+    def _means(self, log_fields: Floats) -> Floats:
+        return self._values(self._curves, log_fields, slice(len(log_fields))) @ self.draws.weights
+
+    def _values(self, curves: Curves, log_fields: Floats, rows: Ints | slice) -> Floats:
+        # This keeps each site's own number of storms a year.
+        shift = np.log(curves.index / self._mean_index)
+        return self._margins.values(curves, log_fields + shift, self._regimes[rows])
+
+
+class _RareArea(_Area):
+    def __init__(
+        self,
+        question: Question,
+        bulk: Bulk | None,
+        weights: Floats,
+        per_step: Floats,
+        draws: Any,
+        rng: Any,
+    ) -> None:
+        self._rare = RareFields(question.state.geometry.take(question.sites), weights, draws, rng)
+        super().__init__(question, bulk, self._rare, per_step)
+        self._aim = self._rare.at_mean(self._chances.min())
+
+    def solve(self, process: Process) -> list[_Solution]:
+        log_z, weights = self._rare.draw(process, self._aim)
+        means = self._means(log_z)
+        solutions = []
+        for chance, levels in zip(self._chances, self._quantiles(means, weights[0]), strict=True):
+            level, rise = levels[len(levels) // 2], (levels[-1] - levels[0]) / (2 * WINDOW)
+            error = rise * weighted_error(weights * (means >= level)) / (chance * (1 - chance))
+            distances = abs(means - level)
+            rows = np.flatnonzero(distances <= max(rise * WINDOW, distances.min()))
+            near = np.maximum(weights[0, rows], 1e-300)
+            solutions.append(_Solution(level, error, log_z[rows], near / near.sum(), rows))
+        return solutions
+
+    def levels(self, process: Process) -> Floats:
+        """For a process near the fitted one, but for a constant."""
+        log_z, weights = self._rare.draw(process, self._aim, coupled=True)
+        return np.asarray(self._quantiles(self._means(log_z), weights[0]).mean(axis=1))
+
+    def _quantiles(self, means: Floats, weights: Floats) -> Floats:
+        """For each chance, the rising levels across a window of log odds around it."""
+        order = np.argsort(-means)
+        above = (np.cumsum(weights[order]) - weights[order] / 2) / len(means)
+        window = special.logit(self._chances)[:, None] + np.linspace(WINDOW, -WINDOW, 101)
+        return np.asarray(np.interp(special.expit(window), above, means[order]))
+
+
+class _StormArea(_Area):
+    def __init__(
+        self,
+        question: Question,
+        bulk: Bulk | None,
+        weights: Floats,
+        per_step: Floats,
+        draws: Any,
+        rng: Any,
+    ) -> None:
+        self._storms = Storms(question.state.geometry.take(question.sites), weights, draws, rng)
+        super().__init__(question, bulk, self._storms, per_step)
         # Beneath a day's storm the field matters too little for its dependence to add to the error.
         self._redraw = question.state.observations == "blocks"
         self._beneath: Floats | None = None
@@ -126,7 +199,7 @@ class _Area:
             return np.maximum(beneath, shapes + log_sizes[:, None])
 
         def means_at(log_sizes: Floats) -> Floats:
-            return self._values(self._curves, fields_at(log_sizes)) @ storms.weights
+            return self._means(fields_at(log_sizes))
 
         least = beneath.max(axis=1) - shapes.max(axis=1)
         most = np.maximum(np.log(_LARGEST / self._chances.min()), least + 1)
@@ -144,18 +217,11 @@ class _Area:
             density = np.exp(-crossings) * _SizeGrid(sizes, means).crossings(level)[1]
             each = np.exp(-crossings).reshape(BATCHES, -1).mean(axis=1)
             error, weights = float(batch_error(each) / density.mean()), density / density.sum()
-            solutions.append(_Solution(level, error, fields_at(crossings), weights))
+            solutions.append(_Solution(level, error, fields_at(crossings), weights, slice(None)))
         return solutions
 
-    def contributions(self, curves: Curves, solution: _Solution) -> Floats:
-        """By site, terms that move as the level does under a small change of the margins."""
-        values = solution.weights @ self._values(curves, solution.log_fields)
-        return np.asarray(self._storms.weights * values)
-
-    def _values(self, curves: Curves, log_fields: Floats) -> Floats:
-        # This keeps each site's own number of storms a year.
-        shift = np.log(curves.index / self._mean_index)
-        return self._margins.values(curves, log_fields + shift, self._regimes)
+    def levels(self, process: Process) -> Floats:
+        return np.array([solution.level for solution in self.solve(process)])
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The chance that enough sites exceed their levels in one max-stable field.
+"""The chance that enough sites exceed their levels in one field.
 
 A site's intensity is ``-log`` of the chance that it stays below its level. Each regime of the year
 has its own, and sites meet only within a regime: two whose wet seasons differ seldom do.
@@ -7,16 +7,16 @@ has its own, and sites meet only within a regime: two whose wet seasons differ s
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import special
 
 from spatext.core.arrays import Bools, Floats, Ints
 from spatext.processes import Process
-from spatext.risk.storms import BATCHES, Storms
+from spatext.risk.draws import BATCHES, batch_error
+from spatext.risk.storms import Storms
 
 _NEGLIGIBLE = 1e-5
 _NUDGE = 1e-5
@@ -39,14 +39,27 @@ class Event:
             return counted
         return np.minimum(counted, intensities[:, self.required])
 
+    def regime_weights(self, intensities: Floats, shares: Floats, seed: int) -> Floats:
+        """(batches, regimes). Of many regimes a batch takes a few, by what they may bring."""
+        promise = shares * -np.expm1(-self.deciding(intensities))
+        if np.count_nonzero(promise) <= _REGIMES_A_BATCH:
+            return np.tile(shares * (promise > 0), (BATCHES, 1))
+        starts = np.random.default_rng([seed, BATCHES]).random((BATCHES, 1))
+        expected = _REGIMES_A_BATCH * promise / promise.sum()
+        counts = np.diff(np.floor(starts + np.cumsum(expected)), prepend=0)
+        return np.asarray(shares * counts / np.where(counts > 0, expected, 1.0))
+
 
 class Tally(NamedTuple):
-    """An event's chance in a field of a random regime."""
+    """An event's chance in a field of a random regime, which is 0 if the draws cannot tell."""
 
-    #: The chance in each batch of draws. An exact one is a single batch.
-    batches: Floats
-    #: (regimes, sites): the derivatives of their mean in the log intensities.
+    chance: float
+    #: Its Monte Carlo standard error.
+    error: float
+    #: (regimes, sites): its derivatives in the log intensities.
     gradients: Floats
+    #: The chance in each regime.
+    by_regime: Floats
     #: The regimes' mean ``-log(1 - chance)``, over that of the mean chance; 1 if they are alike.
     unevenness: float
 
@@ -54,10 +67,19 @@ class Tally(NamedTuple):
     def of(cls, weights: Floats, chances: Floats, gradients: Floats) -> Tally:
         """From the (batches, regimes) chances, and the weights that make each row a mean."""
         parts, shares = weights * chances, weights.mean(axis=0)
-        drawn, batches = shares > 0, parts.sum(axis=1)
-        each = np.r_[batches.mean(), parts.mean(axis=0)[drawn] / shares[drawn]]
-        logs = np.log1p(-np.minimum(each, _SURE))
-        return cls(batches, gradients, shares[drawn] @ logs[1:] / logs[0] if logs[0] else 1.0)
+        batches = parts.sum(axis=1)
+        by_regime = np.minimum(parts.mean(axis=0) / np.where(shares > 0, shares, 1.0), _SURE)
+        whole = np.log1p(-min(batches.mean(), _SURE))
+        unevenness = shares @ np.log1p(-by_regime) / whole if whole else 1.0
+        error = float(batch_error(batches)) if len(batches) > 1 else 0.0
+        return cls(batches.mean(), error, gradients, by_regime, unevenness)
+
+
+class Counter(Protocol):
+    def tally(self, process: Process, event: Event) -> Tally: ...
+
+    def chance(self, process: Process, event: Event) -> float:
+        """For a process near the fitted one, with the same random numbers for each."""
 
 
 class ExactCounter:
@@ -77,6 +99,9 @@ class ExactCounter:
         chances = self._chances(process, event, self._intensities)
         return Tally.of(self._shares[None], chances[None], gradients)
 
+    def chance(self, process: Process, event: Event) -> float:
+        return float(self._shares @ self._chances(process, event, self._intensities))
+
     def _chances(self, process: Process, event: Event, intensities: Floats) -> Floats:
         single: Floats = -np.expm1(-intensities.T)
         if len(single) == 1 or event == Event(n_counted=1, at_least=1):
@@ -91,7 +116,7 @@ class ExactCounter:
 
 
 class SimulatedCounter:
-    """Any number of sites, from drawn storms. The `intensities` are (regimes, sites).
+    """Any number of sites, from max-stable storms. The `intensities` are (regimes, sites).
 
     The number of storms that exceed anywhere is Poisson. The sum over that number is exact, and so
     is the integral over the last storm's size; the rest is resampled from the drawn shapes. So the
@@ -109,7 +134,7 @@ class SimulatedCounter:
     def tally(self, process: Process, event: Event) -> Tally:
         if process is not self._drawn[0]:
             self._drawn = process, self._storms.shapes(process)
-        weights = np.array(list(self._weights(event)))
+        weights = event.regime_weights(self._intensities, self._shares, self._storms.seed)
         chances, gradients = np.zeros_like(weights), np.zeros_like(self._intensities)
         for batch, regime in np.argwhere(weights).tolist():
             intensities = self._intensities[regime]
@@ -123,17 +148,8 @@ class SimulatedCounter:
             gradients[regime] += weights[batch, regime] * gradient / BATCHES
         return Tally.of(weights, chances, gradients)
 
-    def _weights(self, event: Event) -> Iterator[Floats]:
-        """Each batch's weights of the regimes. Of many it draws a few, by what they may bring."""
-        promise = self._shares * -np.expm1(-event.deciding(self._intensities))
-        rng = np.random.default_rng([self._storms.seed, BATCHES])
-        for start in rng.random(BATCHES):
-            if np.count_nonzero(promise) <= _REGIMES_A_BATCH:
-                yield self._shares * (promise > 0)
-            else:
-                expected = _REGIMES_A_BATCH * promise / promise.sum()
-                counts = np.diff(np.floor(start + np.cumsum(expected)), prepend=0)
-                yield self._shares * counts / np.where(counts > 0, expected, 1.0)
+    def chance(self, process: Process, event: Event) -> float:
+        return self.tally(process, event).chance
 
 
 def _batch(

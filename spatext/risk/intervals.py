@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -37,11 +38,13 @@ class Gradient:
     def add_indices(self, gradients: Floats, answers: Ints) -> None:
         self._indices += _entries(gradients, self._question.sites, answers, self._indices.shape)
 
-    def add_process(self, answer: Callable[[Process], Floats], distance: float) -> None:
-        """Add central differences of all the answers, `distance` standard errors to either side.
+    def add_process(
+        self, answer: Callable[[Process], Floats], distance: float, *, central: bool = True
+    ) -> None:
+        """Add differences of all the answers, over `distance` standard errors to either side.
 
         The steps follow the principal axes of the covariance, since correlated parameters could
-        not be moved that far one at a time.
+        not be moved that far one at a time. Unless `central`, they go to the side with more room.
         """
         state = self._question.state
         names, positions = _movable(state)
@@ -51,14 +54,23 @@ class Gradient:
         errors = np.sqrt(np.diag(covariance))
         sizes, axes = np.linalg.eigh(covariance / np.outer(errors, errors))
         moves = (errors[:, None] * axes * np.sqrt(np.maximum(sizes, 1e-12))).T
-        along = []
+        along, here = [], None if central else answer(state.process)
         for move in moves:
             (ahead, up), (behind, down) = (
                 _moved(state.process, names, sign * distance * move) for sign in (1, -1)
             )
-            along.append((answer(up) - answer(down)) / (distance * (ahead + behind)))
+            if here is None:
+                along.append((answer(up) - answer(down)) / (distance * (ahead + behind)))
+            else:
+                share, moved = (ahead, up) if ahead >= behind else (-behind, down)
+                along.append((answer(moved) - here) / (distance * share))
         gradients = np.linalg.solve(moves, np.array(along))
         self.add_margins([(positions[:, None], gradients)], self._answers)
+
+    def copy(self) -> Gradient:
+        other = copy.copy(self)
+        other._estimates, other._indices = self._estimates.copy(), self._indices.copy()
+        return other
 
     def half_widths(self, simulation_errors: Floats | float = 0.0) -> Floats:
         """Each answer's; NaN where it rests on a margin that has no standard error."""

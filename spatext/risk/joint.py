@@ -22,10 +22,14 @@ from spatext.core.text import listing
 from spatext.data.site_values import by_site
 from spatext.margins.curves import Curves, index_gradients
 from spatext.processes import Process
-from spatext.risk.counting import Event, ExactCounter, SimulatedCounter, Tally
+from spatext.risk.counting import Counter, Event, ExactCounter, SimulatedCounter, Tally
+from spatext.risk.draws import Draws, precision_notes
+from spatext.risk.frequencies import stretch_of
 from spatext.risk.intervals import Gradient, bound_notes
 from spatext.risk.question import Question, find_sites
-from spatext.risk.storms import Storms, batch_error, precision_notes
+from spatext.risk.rare import COUPLED_STEP, RareFields
+from spatext.risk.rare_counting import RareCounter
+from spatext.risk.storms import Storms, has_storms
 
 _MOST_INTENSE = 30.0
 _SURE = 1 - 1e-12
@@ -46,10 +50,11 @@ def joint_exceedance(
             question = replace(question, sites=question.sites[reached])
             events = [_among(event, reached) for event in events]
     state, n_sites = question.state, len(question.sites)
-    storms = None
+    storms: Draws | None = None
     if n_sites > 2:
         equal = np.full(n_sites, 1 / n_sites)
-        storms = Storms(state.geometry.take(question.sites), equal, draws, rng)
+        kind = Storms if has_storms(state.process) else RareFields
+        storms = kind(state.geometry.take(question.sites), equal, draws, rng)
 
     if level is not None:
         own = levels[reached]
@@ -64,8 +69,13 @@ def joint_exceedance(
         answer = xr.concat(each, "period") if periods.ndim else each[0]
         answer = answer.assign_coords(period=periods)
     notes += [about_answers.meaning_of_together(state.observations), *bound_notes(state)]
+    bounded, answer = answer["bounded"].values, answer.drop_vars("bounded")
+    for k, name in enumerate(("rate", "conditional")[: len(events)]):
+        if bounded[..., k].any():
+            which = [] if level is not None else periods.values[bounded[..., k]].tolist()
+            notes.append(about_answers.upper_bound(name, which))
     if storms:
-        relative = (answer["rate_mc_error"] / answer["rate"]).values
+        relative = (answer["rate_mc_error"] / answer["rate"]).values * ~bounded[..., 0]
         notes += precision_notes(relative, "the rate", storms.draws)
     answer.attrs = {"at_least": events[0].at_least, "method": "simulated" if storms else "exact"}
     answer.attrs |= {} if given is None else {"given": str(question.ids[events[1].required])}
@@ -120,7 +130,7 @@ def _answer(
     question: Question,
     events: list[Event],
     per_step: Floats,
-    storms: Storms | None,
+    storms: Draws | None,
     levels: Floats | None,
 ) -> xr.Dataset:
     """The answer for sites with `per_step` storms a step, which come from `levels` if given."""
@@ -135,75 +145,111 @@ def _answer(
     by_margins = levels is not None or len(shares) > 1
     by_regime = storms_by_regime(question.curves) if by_margins else per_step[None]
     intensities = by_regime / index.mean()
-    counter: ExactCounter | SimulatedCounter
-    if storms:
-        counter = SimulatedCounter(storms, state.process, intensities, shares)
-    else:
-        lags = state.geometry.lags(question.sites[:1], question.sites[-1:])
-        counter = ExactCounter(lags, intensities, shares)
+    if not events[-1].deciding(intensities).any():
+        raise DataError(
+            "By the fitted margins, these sites never reach their levels at the same time of "
+            "year. Lower the levels, the period or at_least."
+        )
+    counter, distance = _counter(question, storms, intensities)
+    found = [_resolved(counter, state.process, event) for event in events]
+    counted, tallies = [event for event, _ in found], [tally for _, tally in found]
+    bounded = np.array([a != b for a, b in zip(counted, events, strict=True)])
     required = events[-1].required
     # The second event's chance is divided by that of its required site.
     singles = shares @ -np.expm1(-intensities)
     divisors = np.array([1.0 if e.required is None else singles[e.required] for e in events])
 
-    def count(process: Process) -> list[Tally]:
-        return [counter.tally(process, event) for event in events]
+    def log_odds(chances: Floats) -> Floats:
+        return np.asarray(special.logit(np.clip(chances, 1e-300, _SURE)))
 
-    def by_batch(tallies: list[Tally]) -> Floats:
-        return np.asarray(np.transpose([tally.batches for tally in tallies]) / divisors)
-
-    def log_odds(batches: Floats) -> Floats:
-        return np.asarray(special.logit(np.clip(batches.mean(axis=0), 1e-300, _SURE)))
-
-    tallies = count(state.process)
-    batches = by_batch(tallies)
+    chance = np.minimum([tally.chance for tally in tallies] / divisors, 1.0)
+    errors = np.array([tally.error for tally in tallies]) / divisors
     gradients = np.array([tally.gradients for tally in tallies]) / divisors[:, None, None]
-    chance = np.minimum(batches.mean(axis=0), 1.0)
-    if not (chance > 1e-300).all():
-        if not events[-1].deciding(intensities).any():
-            raise DataError(
-                "By the fitted margins, these sites never reach their levels at the same time of "
-                "year. Lower the levels, the period or at_least."
-            )
-        raise DataError(
-            "The event is too rare for any drawn storm to bring it. Lower at_least, choose sites "
-            "that lie closer together, or raise draws."
-        )
     if required is not None:
         own = intensities[:, required]
         gradients[1, :, required] -= chance[1] * shares * own * np.exp(-own) / divisors[1]
-        if events[1].at_least == 1 and required < events[1].n_counted:
-            batches[:, 1], chance[1], gradients[1] = 1.0, 1.0, 0.0
+        if counted[1].at_least == 1 and required < counted[1].n_counted:
+            chance[1], errors[1], gradients[1] = 1.0, 0.0, 0.0
+    # Intervals are found in the log odds. At given levels the rate's is found in the log of
+    # -log(1 - chance), which for one site is that of its storms, so that it inverts their band.
     spread = chance * np.maximum(1 - chance, 1 - _SURE)
+    hazard, units = -np.log1p(-min(chance[0], _SURE)), np.ones(len(events))
     gradients /= spread[:, None, None]
+    if levels is not None:
+        units[0] = chance[0] / hazard
+        by_hazard = tallies[0].gradients / (1 - tallies[0].by_regime[:, None])
+        gradients[0] = by_hazard / (hazard * tallies[0].unevenness)
+
+    def moved(process: Process) -> Floats:
+        return units * log_odds(np.array([counter.chance(process, e) for e in counted]) / divisors)
 
     gradient, numbers = Gradient(question, len(events)), np.arange(len(events))[:, None]
-    gradient.add_process(
-        lambda process: log_odds(by_batch(count(process))), 1.0 if storms else 1e-3
-    )
+    gradient.add_process(moved, distance, central=not isinstance(storms, RareFields))
     # Longer slots are fewer, which the rate feels and the conditional chance does not.
     fewer = (numbers == 0) - gradients.sum(axis=(1, 2))[:, None]
     gradient.add_indices(fewer * index / index.sum(), numbers)
-    if by_margins:
+
+    def half_widths(stretch: Floats | float) -> Floats:
+        whole = gradient.copy()
 
         def moves(curves: Curves) -> Floats:
-            """Site by site, what moves the log odds, to first order."""
+            """Site by site, what moves the answers, to first order."""
             ratios = storms_by_regime(curves) / np.where(by_regime > 0, by_regime, np.inf)
-            return np.asarray((gradients * ratios).sum(axis=1))
+            return np.asarray((gradients * ratios).sum(axis=1) * np.where(numbers, 1.0, stretch))
 
-        gradient.add_margins(question.gradients(moves), numbers)
-        gradient.add_indices(index_gradients(moves, question.curves), numbers)
-    errors = batch_error(batches) if storms else np.zeros(len(events))
-    widths = np.outer(gradient.half_widths(errors / spread), [-1, 1])
-    ends = special.expit(log_odds(batches)[:, None] + widths)
+        if by_margins:
+            whole.add_margins(question.gradients(moves), numbers)
+            whole.add_indices(index_gradients(moves, question.curves), numbers)
+        return whole.half_widths(units * errors / spread)
+
+    if levels is None:
+        widths = np.outer(half_widths(1.0), [-1, 1])
+    else:
+        stretch = stretch_of(question, levels)
+        widths = np.column_stack([-half_widths(stretch.rarer), half_widths(stretch.commoner)])
+    ends = special.expit(log_odds(chance)[:, None] + widths)
+    if levels is not None:
+        ends[0] = -np.expm1(-hazard * np.exp(np.minimum(widths[0], 600.0)))
+        if stretch.is_endless(-slots * tallies[0].unevenness * np.log1p(-min(ends[0, 0], _SURE))):
+            ends[0, 0] = 0.0
     chances = np.column_stack(
         [chance, np.minimum(ends[:, 0], chance), np.maximum(ends[:, 1], chance)]
     )
+    chances[bounded] = np.fmax(chances[bounded, :1], chances[bounded, 2:]) * [1, 0, 1]
     answer = _label(question, chances, errors, slots, tallies[0].unevenness)
+    answer["bounded"] = xr.Variable("event", bounded)
     if state.tails.has_levels:
         shown = question.curves.levels(per_step) if levels is None else levels
         answer["level"] = xr.Variable("site", shown, question.units)
     return answer
+
+
+def _counter(question: Question, draws: Draws | None, intensities: Floats) -> tuple[Counter, float]:
+    """The way to count, and the step in standard errors by which to move the process."""
+    state, shares = question.state, question.shares
+    if isinstance(draws, Storms):
+        return SimulatedCounter(draws, state.process, intensities, shares), 1.0
+    if isinstance(draws, RareFields):
+        return RareCounter(draws, state.process, intensities, shares), COUPLED_STEP
+    lags = state.geometry.lags(question.sites[:1], question.sites[-1:])
+    return ExactCounter(lags, intensities, shares), 1e-3
+
+
+def _resolved(counter: Counter, process: Process, event: Event) -> tuple[Event, Tally]:
+    """The event and its tally; if the draws miss it, the nearest that needs fewer sites."""
+    best, reached, missed, count = None, 0, event.at_least + 1, event.at_least
+    while missed - reached > 1:
+        easier = replace(event, at_least=count)
+        if (tally := counter.tally(process, easier)).chance > 1e-300:
+            best, reached = (easier, tally), count
+        else:
+            missed = count
+        count = (reached + missed) // 2
+    if best:
+        return best
+    if event.required is None:
+        raise DataError("No draw reached any of the levels. Lower them, or raise draws.")
+    return _resolved(counter, process, replace(event, required=None))
 
 
 def _label(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,20 +18,8 @@ from spatext.risk.question import Question
 
 
 def return_level(question: Question, period: Any) -> xr.DataArray:
-    curves, periods = question.curves, question.periods(period)
-    storms = question.storms(periods)
-
-    def answer(curves: Curves) -> Floats:
-        return curves.levels(storms)
-
-    levels = answer(curves)
-    # Numbered site by site, so that a batch of answers shares few estimates.
-    numbers = np.arange(levels.size).reshape(levels.shape[::-1]).T
-    gradient = Gradient(question, levels.size)
-    gradient.add_margins(question.gradients(answer), numbers)
-    gradient.add_indices(index_gradients(answer, curves), numbers)
-    lower, upper = skewed(levels, gradient.half_widths()[numbers], spans(curves, levels))
-
+    periods = question.periods(period)
+    levels, lower, upper = band(question, question.storms(periods))
     notes = []
     if (unknown := np.isnan(lower).any(axis=0)).any():
         notes.append(about_answers.no_interval(question.ids[unknown]))
@@ -44,6 +33,27 @@ def return_level(question: Question, period: Any) -> xr.DataArray:
     }
     attrs = {"long_name": "return level"} | question.units | question.attrs(*notes)
     return xr.DataArray(levels.reshape(shape), coords, dims, "return_level", attrs)
+
+
+def band(question: Question, storms: Floats) -> tuple[Floats, Floats, Floats]:
+    """The (rows, sites) levels that so many `storms` a step exceed, and their intervals' ends."""
+
+    def answer(curves: Curves) -> Floats:
+        return curves.levels(storms)
+
+    levels = answer(question.curves)
+    return levels, *skewed(levels, half_widths(question, answer), spans(question.curves, levels))
+
+
+def half_widths(question: Question, answer: Callable[[Curves], Floats]) -> Floats:
+    """By the delta method, for (rows, sites) answers that each rest on one site's margin."""
+    by_index = index_gradients(answer, question.curves)
+    # Numbered site by site, so that a batch of answers shares few estimates.
+    numbers = np.arange(by_index.size).reshape(by_index.shape[::-1]).T
+    gradient = Gradient(question, by_index.size)
+    gradient.add_margins(question.gradients(answer), numbers)
+    gradient.add_indices(by_index, numbers)
+    return gradient.half_widths()[numbers]
 
 
 def spans(curves: Curves, levels: Floats) -> Floats:

@@ -28,7 +28,7 @@ from spatext.fitting.risk_state import (
 from spatext.margins.curves import Curves
 
 _STEPS_PER_YEAR = Parameter("steps_per_year", POSITIVE)
-_LONGEST_PERIOD = 1e9
+LONGEST_PERIOD = 1e9
 
 
 @dataclass(frozen=True)
@@ -136,10 +136,10 @@ class Question:
         periods = finite_numbers(period, "period")
         if periods.ndim > 1 or not periods.size:
             raise DataError("Give period as a number of years, or as a list of them.")
-        if not ((periods > 1) & (periods <= _LONGEST_PERIOD)).all():
+        if not ((periods > 1) & (periods <= LONGEST_PERIOD)).all():
             raise DataError(
                 f"period is {listing(periods.ravel())}; give more than 1 and at most "
-                f"{_LONGEST_PERIOD:g} years. A period of T years means a chance of 1/T each year."
+                f"{LONGEST_PERIOD:g} years. A period of T years means a chance of 1/T each year."
             )
         attrs = {"long_name": "return period", "units": f"{self.period_unit}s"}
         return xr.Variable(("period",)[: periods.ndim], periods, attrs)

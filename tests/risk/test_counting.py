@@ -7,7 +7,7 @@ from scipy import stats
 import spatext as sx
 from spatext.data import Geometry
 from spatext.risk.counting import Event, ExactCounter, SimulatedCounter
-from spatext.risk.storms import Storms, batch_error
+from spatext.risk.storms import Storms
 from tests.risk.records import SITES
 
 PROCESSES = [
@@ -24,8 +24,8 @@ def simulated(process, intensities, event, sites=SITES, draws=16_000):
     n = len(intensities)
     storms = Storms(Geometry(sites[:n]), np.full(n, 1 / n), draws, 0)
     counter = SimulatedCounter(storms, process, intensities[None], ALL_YEAR)
-    batches, (slopes,), _ = counter.tally(process, event)
-    return batches.mean(), batch_error(batches), slopes
+    tally = counter.tally(process, event)
+    return tally.chance, tally.error, tally.gradients[0]
 
 
 @pytest.mark.parametrize("process", PROCESSES, ids=repr)
@@ -45,7 +45,7 @@ def test_two_sites_are_the_pair_law_however_rare(process, size):
     intensities = size * UNEVEN[:2]
     exact = ExactCounter(SITES[1:2] - SITES[:1], intensities[None], ALL_YEAR)
     for event in (Event(2, 2), Event(2, 1), Event(1, 1), Event(1, 1, 1), Event(2, 1, 0)):
-        (expected,), (slopes,), _ = exact.tally(process, event)
+        expected, _, (slopes,), *_ = exact.tally(process, event)
         chance, error, found = simulated(process, intensities, event)
         assert abs(chance - expected) < 4 * error + 1e-4 * expected
         assert error < 0.01 * expected
@@ -72,7 +72,7 @@ def test_sites_in_one_place_exceed_in_the_order_of_their_levels(process):
         chance = simulated(process, intensities, Event(5, at_least), np.zeros((5, 2)), 1600)[0]
         assert chance == pytest.approx(-np.expm1(-np.sort(intensities)[-at_least]), rel=1e-4)
     exact = ExactCounter(np.zeros((1, 2)), intensities[None, :2], ALL_YEAR)
-    (both,) = exact.tally(process, Event(2, 2)).batches
+    both = exact.tally(process, Event(2, 2)).chance
     assert both == pytest.approx(-np.expm1(-intensities[1]))
 
 

@@ -12,7 +12,7 @@ import spatext as sx
 from spatext.data import Geometry
 from spatext.models.results import fit_of
 from spatext.risk.counting import Event, ExactCounter, SimulatedCounter
-from spatext.risk.storms import Storms, batch_error
+from spatext.risk.storms import Storms
 from tests.risk.records import PROCESS, SITES, with_state
 from tests.risk.test_seasons import TIME, exponential_rain
 
@@ -133,8 +133,8 @@ def test_drawn_storms_give_the_pair_law_where_a_site_has_a_closed_season(process
     for event in (Event(2, 2), Event(2, 1), Event(1, 1, 1)):
         exact = ExactCounter(SITES[1:2], intensities, shares).tally(process, event)
         found = SimulatedCounter(storms, process, intensities, shares).tally(process, event)
-        (chance,), error = exact.batches, batch_error(found.batches)
-        assert abs(found.batches.mean() - chance) < 4 * error < 0.1 * chance
+        chance, error = exact.chance, found.error
+        assert abs(found.chance - chance) < 4 * error < 0.1 * chance
         np.testing.assert_allclose(
             found.gradients.sum(0), exact.gradients.sum(0), atol=0.05 * chance
         )

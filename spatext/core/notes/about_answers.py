@@ -100,6 +100,16 @@ def imprecise(what: str, error: float, draws: int) -> str:
 
 
 @note("warning", "answer")
+def upper_bound(what: str, periods: Sequence[float]) -> str:
+    where = f" at the periods {listing(periods)}" if periods else ""
+    return (
+        f"The event is too rare for the draws to measure{where}, so `{what}` is an upper bound "
+        "there, from an event that needs fewer sites. The truth may be far lower. Lower at_least, "
+        "or raise draws."
+    )
+
+
+@note("warning", "answer")
 def distorted(share: float) -> str:
     return (
         f"The sites are simulated on one plane, which distorts their distances by up to "

@@ -1,21 +1,17 @@
 """All that risk and simulation may ask of a process at some sites."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from spatext.core.arrays import Floats, Ints
+from spatext.processes.laws.inverted import depth
+from spatext.processes.simulation.proposals import Aim, Ladder, Proposal, either
 
-
-class Proposal(NamedTuple):
-    """A law for importance sampling."""
-
-    draw: Callable[[int], Floats]
-    #: The log of its density over the process's, at some fields. A second row has it again, with
-    #: any constant that had to be simulated moved by its Monte Carlo error.
-    log_ratio: Callable[[Floats], Floats]
+#: A field that reaches the levels at many sites is far above them at some.
+_BEYOND_THE_LEVELS = (1.0, 1.5)
 
 
 class Fields(ABC):
@@ -40,8 +36,41 @@ class Fields(ABC):
         spell = np.r_[0, np.cumsum(rng.random(n - 1) >= persistence)]
         return self.draw(int(spell[-1]) + 1, rng)[spell]
 
-    def widespread(self, tails: Floats, rng: np.random.Generator) -> Proposal | None:
-        """A way to draw fields that come near the top shares `tails` at all the sites at once.
+    @abstractmethod
+    def coupled(self, rng: np.random.Generator) -> Fields:
+        """About this law, with draws that for one seed change smoothly with the process."""
+
+    def draw_rare(self, aim: Aim, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Independent fields, mostly rare, and the log weights that give them this law.
+
+        The weights have the two rows of `Proposal.log_ratio`.
+        """
+        proposal = self.proposal(aim, rng)
+        log_z = proposal.draw(aim.draws)
+        return log_z, -proposal.log_ratio(log_z)
+
+    def proposal(self, aim: Aim, rng: np.random.Generator) -> Proposal:
+        """Fields given a high value at one site, and those of `widespread`."""
+        depths, ladder = aim.depths, Ladder((*aim.ladder.spans, _BEYOND_THE_LEVELS))
+        used = np.flatnonzero(aim.origins)
+
+        def draw(n: int) -> Floats:
+            origins = rng.choice(len(depths), n, p=aim.origins)
+            lifted = ladder.draw(n, rng) * depths[origins] + rng.standard_exponential(n)
+            return self.draw_given(origins, -np.log(depth(-np.log(lifted))), rng)
+
+        def log_ratio(log_z: Floats) -> Floats:
+            reached = depth(log_z[:, used]) / depths[used]
+            return np.tile(ladder.log_ratio(reached, depths[used], aim.origins[used]), (2, 1))
+
+        single, wide = (
+            Proposal(draw, log_ratio),
+            self.widespread(aim, rng) if len(aim.sets) else None,
+        )
+        return either(single, wide, rng) if wide else single
+
+    def widespread(self, aim: Aim, rng: np.random.Generator) -> Proposal | None:
+        """A way to draw fields that come near the levels at all the sites of one of the sets.
 
         Where dependence fades, fields given one site's value seldom do.
         """

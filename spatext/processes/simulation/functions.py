@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from spatext.core.arrays import Floats, Ints
-from spatext.processes.simulation.gaussian import GaussianField
+from spatext.processes.simulation.gaussian import GaussianField, smooth_factor
 
 
 class ExtremalFunctions(ABC):
@@ -34,6 +34,18 @@ class ExtremalFunctions(ABC):
                 gaussian[rows] = self.log_values(residuals, closeness, spreads[rows, None])
         return gaussian
 
+    def from_normals(self, normals: Floats, origins: Ints, ranks: Ints, seed: int) -> Floats:
+        """As `at_origins`, from random numbers that all processes can share.
+
+        These are standard `normals` at each site, and the `ranks` of spreads drawn from `seed`.
+        """
+        gaussian = normals @ smooth_factor(self._covariance())
+        spreads = self.spreads(len(origins), np.random.default_rng(seed))
+        return self.at_origins(gaussian, origins, np.sort(spreads)[ranks])
+
+    def _covariance(self) -> Floats:
+        return self.field.covariances(np.arange(len(self.field.variances)))
+
     def spreads(self, n: int, rng: np.random.Generator) -> Floats:
         """The spreads of `n` functions."""
         return np.ones(n)
@@ -50,6 +62,11 @@ class LogGaussianFunctions(ExtremalFunctions):
         variances = self.field.variances
         closeness = self.field.covariances(origin) - 0.5 * (variances + variances[origin])
         return np.ones(len(variances)), closeness
+
+    def _covariance(self) -> Floats:
+        # Only differences matter, and the process may pin its field at any site.
+        covariance = super()._covariance()
+        return np.asarray(covariance - covariance[0] - covariance[:, :1] + covariance[0, 0])
 
     def log_values(self, residuals: Floats, closeness: Floats, spreads: Floats) -> Floats:
         residuals += closeness

@@ -7,6 +7,7 @@ import numpy as np
 from spatext.core.arrays import Floats, Ints
 
 _LEAST_BATCH = 128
+_JITTER = 1e-11
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
@@ -17,6 +18,14 @@ def tie_breakers(n: int) -> Floats:
     other draws on another processor.
     """
     return np.asarray(1 + 1e-3 * (np.arange(n) * _GOLDEN_RATIO % 1))
+
+
+def smooth_factor(covariance: Floats) -> Floats:
+    """The upper Cholesky factor, in place. Without pivoting, it moves smoothly with its matrix."""
+    from scipy.linalg import cholesky
+
+    covariance[np.diag_indices_from(covariance)] += _JITTER * (covariance.max() + _JITTER)
+    return np.asarray(cholesky(covariance, overwrite_a=True, check_finite=False))
 
 
 class GaussianField:

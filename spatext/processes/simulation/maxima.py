@@ -13,6 +13,7 @@ import math
 import numpy as np
 
 from spatext.core.arrays import Floats, Ints
+from spatext.processes.simulation.coupled import StormPool
 from spatext.processes.simulation.fields import Fields
 from spatext.processes.simulation.functions import ExtremalFunctions
 from spatext.processes.simulation.gaussian import tie_breakers
@@ -20,6 +21,7 @@ from spatext.processes.simulation.gaussian import tie_breakers
 _MOST_NEIGHBOURS = 24
 _BLOCK_VALUES = 2**22
 _CHUNK_VALUES = 2**16
+_STORMS_A_FIELD = 16
 
 
 class MaxStableFields(Fields):
@@ -37,19 +39,39 @@ class MaxStableFields(Fields):
         ceiling[np.arange(len(origins)), origins] = log_z
         return self._complete(self._storms(origins, rng) + log_z[:, None], ceiling, rng)
 
-    def draw_below(self, ceiling: Floats, rng: np.random.Generator) -> Floats:
-        """A field for each row of `ceiling`, given that it lies below it at every site."""
+    def coupled(self, rng: np.random.Generator) -> MaxStableFields:
+        return _PooledFields(self.functions, rng)
+
+    def draw_below(
+        self, intensities: Floats, rows: Ints, shares: Floats, rng: np.random.Generator
+    ) -> Floats:
+        """Fields given that ``1 / z`` lies above `shares` of some `rows` of `intensities`."""
+        with np.errstate(divide="ignore"):
+            ceiling = -np.log(intensities[rows] * shares[:, None])
         return self._complete(np.full(ceiling.shape, -np.inf), ceiling, rng)
 
-    def exponent(
-        self, intensities: Floats, n: int, rng: np.random.Generator
-    ) -> tuple[float, float]:
-        """``V`` at the levels ``1 / intensities`` from `n` storms, and its Monte Carlo error."""
-        total = intensities.sum()
-        origins = rng.choice(self._n_sites, n, p=intensities / total)
-        heights = np.exp(self._storms(origins, rng)) * intensities
-        shares = heights.max(axis=1) / heights.sum(axis=1)
-        return float(total * shares.mean()), float(total * shares.std() / math.sqrt(n))
+    def exponents(self, intensities: Floats, n: int, rng: np.random.Generator) -> Floats:
+        """``V`` for each row of `intensities`, and below it its Monte Carlo error.
+
+        It is the ratio of a storm's mean peak to its mean total, times the row's total. Enough
+        storms are drawn for it to add little to the error of `n` fields.
+        """
+        rounds, totals = _STORMS_A_FIELD, intensities.sum(axis=1)
+        origins = np.arange(max(n, self._n_sites)) % self._n_sites
+        members = [np.flatnonzero(row) for row in intensities]
+        moments = np.zeros((5, len(intensities)))
+        for _ in range(rounds):
+            logs = self._storms(origins, rng)
+            shapes = np.exp(logs - logs.max(axis=1, keepdims=True))
+            # A site that is an origin more often than others must not count for more.
+            shapes = np.ascontiguousarray(shapes.T / (shapes @ np.bincount(origins)))
+            for k, (row, sites) in enumerate(zip(intensities, members, strict=True)):
+                heights = shapes[sites] * row[sites, None]
+                peak, total = heights.max(axis=0), heights.sum(axis=0)
+                moments[:, k] += peak.sum(), total.sum(), peak @ peak, peak @ total, total @ total
+        ratio = moments[0] / moments[1]
+        scatter = np.maximum(moments[2] - 2 * ratio * moments[3] + ratio**2 * moments[4], 0)
+        return np.asarray(totals * [ratio, np.sqrt(scatter) / moments[1]])
 
     def _storms(self, origins: Ints, rng: np.random.Generator) -> Floats:
         """The logs of extremal functions."""
@@ -80,6 +102,27 @@ class MaxStableFields(Fields):
                 origin = _Origin(self.functions, site, rng)
                 origin.complete(maxima[part], None if ceiling is None else ceiling[part])
         return maxima
+
+
+class _PooledFields(MaxStableFields):
+    def __init__(self, functions: ExtremalFunctions, rng: np.random.Generator) -> None:
+        super().__init__(functions)
+        self._pool = StormPool(functions, rng)
+
+    def draw(self, n: int, rng: np.random.Generator) -> Floats:
+        return self._pool.draw(self._pool.loadings.T, np.zeros(n, dtype=int), np.zeros(n), rng)
+
+    def draw_given(self, origins: Ints, log_z: Floats, rng: np.random.Generator) -> Floats:
+        others = self._pool.draw(self._pool.loadings.T.copy(), origins, np.exp(-log_z), rng)
+        return np.asarray(np.maximum(self._pool.storms(origins, rng) + log_z[:, None], others))
+
+    def draw_below(
+        self, intensities: Floats, rows: Ints, shares: Floats, rng: np.random.Generator
+    ) -> Floats:
+        return self._pool.draw(self._pool.peaks(intensities), rows, shares, rng)
+
+    def exponents(self, intensities: Floats, n: int, rng: np.random.Generator) -> Floats:
+        return np.outer([1, 0], self._pool.peaks(intensities).sum(axis=1))
 
 
 class _Origin:

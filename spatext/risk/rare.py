@@ -1,0 +1,97 @@
+"""Weighted rare fields of any process, aimed at an event or at a high mean."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from spatext.core.arrays import Bools, Floats
+from spatext.data import Geometry
+from spatext.processes import Process
+from spatext.processes.base import fields_of
+from spatext.processes.simulation.proposals import Aim, Ladder
+from spatext.risk.counting import Event
+from spatext.risk.draws import Draws
+
+#: Derivatives average over fields within this of the level, in the log of a site's frequency.
+WINDOW = 0.5
+#: The standard errors by which the process is moved, for differences between coupled fields.
+COUPLED_STEP = 0.1
+_COUPLED_SHARE, _FEWEST_COUPLED = 0.25, 2_400
+_SETS = 48
+_TO_THE_LEVELS = Ladder(((0.0, 1.0), (0.6, 1.0), (0.97, 1.0)))
+_TO_ANY_LEVEL = Ladder(((0.0, 1.0), (0.2, 0.8)))
+
+
+class RareFields(Draws):
+    """Fields by importance sampling. The same aim always gets the same random numbers."""
+
+    def __init__(self, geometry: Geometry, weights: Floats, draws: Any, rng: Any) -> None:
+        super().__init__(geometry, weights, draws, rng)
+        self.seed = int(self.rng.integers(2**62))
+
+    def at_event(self, event: Event, intensities: Floats) -> Aim:
+        """For an event at levels with these intensities."""
+        counted = np.arange(len(intensities)) < event.n_counted
+        origins = np.maximum(intensities, 1e-300) * counted
+        if event.required is not None:
+            origins = 1.0 * (np.arange(len(intensities)) == event.required)
+        sets = self._neighbourhoods(np.full(_SETS, event.at_least), intensities, counted, origins)
+        if event.required is not None:
+            sets[:, event.required] = True
+        return self._aim(intensities, origins, sets, _TO_THE_LEVELS)
+
+    def at_mean(self, chance: float) -> Aim:
+        """For a weighted mean over the sites, at levels that are passed with `chance` or more."""
+        n_sites = len(self.positions)
+        intensities = np.full(n_sites, -np.log1p(-chance))
+        sizes = np.ceil(n_sites * np.linspace(0, 1, _SETS + 1)[1:])
+        sets = self._neighbourhoods(sizes, intensities, np.ones(n_sites, bool), self.weights)
+        return self._aim(intensities, self.weights, sets, _TO_ANY_LEVEL)
+
+    def draw(self, process: Process, aim: Aim, *, coupled: bool = False) -> tuple[Floats, Floats]:
+        """The logs of fields, and two rows of weights, as `Fields.draw_rare` has them.
+
+        `coupled` fields are fewer and not exact, but they move smoothly with the process.
+        """
+        fields, rng = fields_of(process, self.positions), np.random.default_rng(self.seed)
+        if coupled:
+            fewer = min(max(int(_COUPLED_SHARE * aim.draws), _FEWEST_COUPLED), aim.draws)
+            fields, aim = fields.coupled(rng), aim._replace(draws=fewer)
+        log_z, log_weights = fields.draw_rare(aim, rng)
+        return log_z, np.exp(log_weights)
+
+    def _aim(self, intensities: Floats, origins: Floats, sets: Bools, ladder: Ladder) -> Aim:
+        sets = np.unique(sets[sets.sum(axis=1) > 1], axis=0)
+        return Aim(intensities, origins / origins.sum(), sets, ladder, self.draws)
+
+    def _neighbourhoods(
+        self, sizes: Floats, intensities: Floats, eligible: Bools, origins: Floats
+    ) -> Bools:
+        """Sets that may well exceed together: near one site, at low levels, partly at random."""
+        rng = np.random.default_rng([self.seed, 0])
+        strata = (rng.permutation(len(sizes)) + rng.random()) / len(sizes) * origins.sum()
+        centres = np.searchsorted(np.cumsum(origins)[:-1], strata, side="right")
+        distances = np.linalg.norm(self.positions[centres, None] - self.positions, axis=-1)
+        costs = distances / (distances.mean() or 1.0) * rng.exponential(4, (len(sizes), 1))
+        costs += rng.gumbel(size=costs.shape) - np.log(np.maximum(intensities, 1e-300))
+        costs[np.arange(len(sizes)), centres] = -np.inf
+        costs[:, ~eligible] = np.inf
+        return np.asarray(costs.argsort(axis=1).argsort(axis=1) < sizes[:, None])
+
+
+def weighted_error(terms: Floats) -> float:
+    """The Monte Carlo error of the mean of independent terms, under the two rows of weights.
+
+    Where a few terms make most of the variance, it tends to be too low. So it is widened by
+    Student's t, with their effective number as the degrees of freedom.
+    """
+    if not (largest := terms[0].max()):
+        return 0.0
+    scaled = terms / largest
+    freedom = max(np.sum(scaled[0] ** 2) ** 2 / np.sum(scaled[0] ** 4), 2.0)
+    widening = special.stdtrit(freedom, 0.975) / special.ndtri(0.975)
+    sampling = widening * scaled[0].std(ddof=1) / np.sqrt(terms.shape[1])
+    return float(largest * np.hypot(sampling, (scaled[1] - scaled[0]).mean()))

@@ -13,6 +13,8 @@ from spatext.core.threads import limited_blas
 from spatext.covariance import Estimator, Subsample, choose_window
 from spatext.covariance.influence import Influence
 
+_ROUNDING = 1e-9
+
 
 @dataclass(frozen=True)
 class Uncertainty:
@@ -27,6 +29,9 @@ class Uncertainty:
     shape_at, shape_floor : int, float
         The position of a shared generalized Pareto shape, and the least variance that intervals
         give it. See `least_shape_variance`.
+    shape_events : float or None
+        The effective number of events behind that variance. With None, as in a fit of format
+        version 1, the shape's interval is symmetric like any other.
     """
 
     influence: Influence
@@ -35,6 +40,7 @@ class Uncertainty:
     freedom: float | None = None
     shape_at: int = 0
     shape_floor: float = 0.0
+    shape_events: float | None = None
 
     @limited_blas()
     def covariance(self, positions: Ints, jacobian: Floats) -> Floats:
@@ -50,27 +56,56 @@ class Uncertainty:
         variances = self.influence.variances(self.estimator, positions)
         return np.where(self.unknown[positions], np.nan, variances)
 
-    def errors(self, series: Floats, alpha: float) -> tuple[Floats, Floats]:
+    def errors(
+        self, series: Floats, alpha: float, below: Bools | bool = False
+    ) -> tuple[Floats, Floats]:
         """Standard errors and the intervals' half widths, from columns of influence values."""
-        errors, scales, freedom = self.calibrate(series)
+        errors, scales, freedom = self.calibrate(series, below)
         return errors, special.stdtrit(freedom, 1 - alpha / 2) * scales
 
-    def calibrate(self, series: Floats) -> tuple[Floats, Floats, Floats]:
-        """Standard errors, and the scale and degrees of freedom of each estimate's Student's t."""
+    def calibrate(
+        self, series: Floats, below: Bools | bool = False
+    ) -> tuple[Floats, Floats, Floats]:
+        """Standard errors, and the scale and degrees of freedom of each estimate's Student's t.
+
+        They serve for values above the estimate, or where `below`, for those below it. The two
+        differ only for a shared shape, or a multiple of it.
+
+        Notes
+        -----
+        The degrees of freedom are the `effective_events`. Where the shape's variance ``v`` is less
+        than its floor, an estimate with the regression ``b`` on it gains ``b² (floor - v)``.
+
+        The shape's error grows with its estimate, as the largest storms set both. Without them both
+        are too small, so toward a heavier tail it takes the floor, and no more events than lie
+        behind the floor. With them both are too large, so toward a lighter tail it needs neither.
+        """
         sums, overlap = self.estimator.block_sums(series), self.estimator.overlap
         variances = widened = np.einsum("bk,bk->k", sums, sums)
-        if self.shape_floor:
-            shape = self.estimator.block_sums(self.influence.columns(np.array([self.shape_at])))
-            shape_variance = float(np.sum(shape**2))
-            if 0 < shape_variance < self.shape_floor:
-                slopes = shape[:, 0] @ sums / shape_variance
-                widened = variances + slopes**2 * (self.shape_floor - shape_variance)
-        if self.freedom is not None:
-            return np.sqrt(variances), np.sqrt(widened), np.full(len(variances), self.freedom)
         # Influence values sum to zero, which costs their variance one block's worth.
         n_blocks = max((len(sums) + overlap - 1) / overlap, 2.0)
-        scales = np.sqrt(widened * n_blocks / (n_blocks - 1))
-        return np.sqrt(variances), scales, effective_events(sums, overlap)
+        if self.freedom is None:
+            freedom, correction = effective_events(sums, overlap), n_blocks / (n_blocks - 1)
+        else:
+            freedom, correction = np.full(len(variances), self.freedom), 1.0
+        slopes, shape_variance = self._regress_on_shape(sums)
+        if shape_variance:
+            widened = variances + slopes**2 * max(self.shape_floor - shape_variance, 0.0)
+        if shape_variance and self.shape_events is not None:
+            is_shape = slopes**2 * shape_variance > (1 - _ROUNDING) * variances
+            lighter = is_shape & ((slopes > 0) == below)
+            freedom[is_shape] = np.minimum(freedom[is_shape], self.shape_events)
+            freedom[lighter] = max(n_blocks - 1, 2.0)
+            widened[lighter] = variances[lighter]
+        return np.sqrt(variances), np.sqrt(widened * correction), freedom
+
+    def _regress_on_shape(self, sums: Floats) -> tuple[Floats, float]:
+        """Each column's slope on a shape that has a floor, and that shape's variance; else 0."""
+        if self.shape_floor:
+            shape = self.estimator.block_sums(self.influence.columns(np.array([self.shape_at])))
+            if (variance := float(np.sum(shape**2))) > 0:
+                return shape[:, 0] @ sums / variance, variance
+        return np.zeros(sums.shape[1]), 0.0
 
 
 class Spread(NamedTuple):
@@ -113,6 +148,14 @@ def effective_events(block_sums: Floats, overlap: int) -> Floats:
     events: Floats = 1 / np.maximum(concentration - even, even)
     # Below 2 degrees of freedom Student's quantiles are too large to say anything.
     return np.maximum(events, 2.0)
+
+
+def normal_deviate(t: Floats, freedom: Floats) -> Floats:
+    """The z that has the tail, and so the p-value, of Student's `t`."""
+    tail = special.stdtr(freedom, -np.abs(t))
+    # Where the tail underflows, its leading term is enough.
+    far = np.sqrt((freedom - 0.5) * np.log1p(t**2 / freedom))
+    return np.asarray(np.copysign(np.where(tail > 1e-300, special.ndtri(tail), far), t))
 
 
 def hotelling_freedom(count: int, events: float) -> float:

@@ -12,7 +12,7 @@ from spatext.core.arrays import Bools, Floats
 from spatext.core.errors import DataError
 from spatext.core.notes import Note, about_fits, warn
 from spatext.covariance.estimators import Estimator, Subsample
-from spatext.covariance.uncertainty import Uncertainty
+from spatext.covariance.uncertainty import Uncertainty, effective_events
 from spatext.data.calendars import format_step
 from spatext.data.thresholds import Quantile
 from spatext.fitting.bootstrap import bootstrap
@@ -142,13 +142,14 @@ def _uncertainty(
     """The uncertainty, and the settings to report as `cov_kwds`."""
     if choice.cov_type == "nonrobust":
         return Uncertainty(found.naive, Subsample(1), unknown, _NORMAL), {}
-    shape_at, floor = least_shape_variance(problem, found, estimator)
-    sandwich = Uncertainty(found.influence, estimator, unknown, None, shape_at, floor)
+    floor = least_shape_variance(problem, found, estimator)
+    sandwich = Uncertainty(found.influence, estimator, unknown, None, *floor)
     if choice.resampling is None:
         return sandwich, {"window": estimator.window} if isinstance(estimator, Subsample) else {}
     # Replicates reuse the record's few storms, so they are no surer than the sandwich is.
     estimates = problem.layout.estimates[~unknown[problem.layout.estimates]]
-    events = sandwich.calibrate(found.influence.columns(estimates))[2]
+    sums = estimator.block_sums(found.influence.columns(estimates))
+    events = effective_events(sums, estimator.overlap)
     freedom = float(np.median(events)) if events.size else _NORMAL
     spread, settings = bootstrap(problem, found, unknown, choice.resampling, estimator.overlap)
     return replace(sandwich, influence=spread, estimator=Subsample(1), freedom=freedom), settings
@@ -156,8 +157,8 @@ def _uncertainty(
 
 def least_shape_variance(
     problem: Problem, found: Estimate, estimator: Estimator
-) -> tuple[int, float]:
-    """Where a shared generalized Pareto shape lies, and the variance that the model implies for it.
+) -> tuple[int, float, float | None]:
+    """A shared generalized Pareto shape's place, its variance by the model, and that one's events.
 
     The shape's sandwich variance rests on the one or two largest storms. A record that happens to
     lack them gives too light a tail and too small an error at once. The model's own variance,
@@ -167,7 +168,7 @@ def least_shape_variance(
     margins, design = problem.composite.margins, problem.layout.design
     positions = design.positions("shape")
     if not (isinstance(margins, ExcessMargins) and positions.size) or design.by_site[positions[0]]:
-        return 0, 0.0
+        return 0, 0.0, None
     cells, shape = problem.record.cells, 0.0
     sums, counts = np.zeros((2, problem.record.n_steps))
     with np.errstate(all="ignore"):
@@ -178,9 +179,12 @@ def least_shape_variance(
             np.add.at(counts, step, 1.0)
             shape += np.mean(at_cells["shape"]) * len(step) / len(cells)
         by_step = (sums - counts * (sums.sum() / len(cells))) / len(cells)
-        floor = (1 + shape) ** 2 * estimator.variances(by_step[:, None])[0]
+        blocks = estimator.block_sums(by_step[:, None])
+        floor = float((1 + shape) ** 2 * np.sum(blocks**2))
+    if not 0 < floor < np.inf:
+        return 0, 0.0, None
     # A formula's first coefficient belongs to its intercept, and is the mean shape.
-    return int(positions[0]), float(np.nan_to_num(floor, posinf=0.0))
+    return int(positions[0]), floor, float(effective_events(blocks, estimator.overlap)[0])
 
 
 def _student(fit: Fit) -> tuple[Floats, Floats]:

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from spatext.core.arrays import Floats, Ints
+from spatext.core.arrays import Bools, Floats, Ints
 from spatext.core.errors import DataError
 from spatext.core.notes import Note, about_fits
 from spatext.core.parameters import ALPHA, Parameter
@@ -124,7 +124,7 @@ class Fit:
     problems: tuple[Note, ...]
     notes: tuple[Note, ...]
     info: SummaryInfo
-    #: The scale and the degrees of freedom of each parameter's Student's t.
+    #: The scale and the degrees of freedom of each parameter's Student's t, above its estimate.
     student: OnDemand[tuple[Floats, Floats]] = OnDemand()
     clic: OnDemand[float] = OnDemand()
     margins: OnDemand[xr.Dataset] = OnDemand()
@@ -172,8 +172,14 @@ class Fit:
 
     @property
     def pvalues(self) -> pd.Series:
-        scales, freedom = self.student
-        return 2 * special.stdtr(freedom, -self.from_zero.abs() / scales)
+        ratios, freedom = self.t_from_zero
+        return 2 * special.stdtr(freedom, -ratios.abs())
+
+    @property
+    def t_from_zero(self) -> tuple[pd.Series, Floats]:
+        """Student's t of each parameter being zero, and its degrees of freedom."""
+        scales, freedom = self.student_toward(below=self.from_zero.to_numpy() > 0)
+        return self.from_zero / scales, freedom
 
     @property
     def window(self) -> int:
@@ -190,16 +196,30 @@ class Fit:
     def has_problem(self, *codes: str) -> bool:
         return any(problem.code in codes for problem in self.problems)
 
-    def calibrate(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
+    def calibrate(self, rows: Floats, below: Bools | bool = False) -> tuple[Floats, Floats, Floats]:
         """`Uncertainty.calibrate` of some linear combinations of the parameters."""
         with np.errstate(all="ignore"):
-            series = self.uncertainty.influence.columns(self.positions) @ (rows @ self.jacobian).T
-            return self.uncertainty.calibrate(series)
+            weights = (rows @ self.jacobian).T
+            used = weights.any(axis=1)
+            series = self.uncertainty.influence.columns(self.positions[used]) @ weights[used]
+            return self.uncertainty.calibrate(series, below)
 
     def intervals(self, alpha: float) -> pd.DataFrame:
         """Each parameter's confidence interval, inside its domain."""
-        scales, freedom = self.student
-        half_widths = special.stdtrit(freedom, 1 - ALPHA.check(alpha) / 2) * scales
-        rows = zip(self.parameters, self.params, half_widths, strict=True)
-        ends = [parameter.domain.interval(value, half) for parameter, value, half in rows]
+        ends, level = {}, 1 - ALPHA.check(alpha) / 2
+        for side in (0, 1):
+            scales, freedom = self.student_toward(below=side == 0)
+            half_widths = special.stdtrit(freedom, level) * scales
+            rows = zip(self.parameters, self.params, half_widths, strict=True)
+            ends[side] = [parameter.domain.interval(x, half)[side] for parameter, x, half in rows]
         return pd.DataFrame(ends, self.params.index, [0, 1], dtype=float)
+
+    def student_toward(self, below: Bools | bool) -> tuple[Floats, Floats]:
+        """`student`, or where `below`, its like below the estimate. Only the shape's differs."""
+        scales, freedom = (each.copy() for each in self.student)
+        of_shape = self.jacobian[:, self.positions == self.uncertainty.shape_at].any(axis=1)
+        at = np.flatnonzero(below & of_shape & np.isfinite(scales))
+        if at.size and self.uncertainty.shape_events is not None:
+            rows = (at[:, None] == np.arange(len(scales))).astype(float)
+            _, scales[at], freedom[at] = self.calibrate(rows, below=True)
+        return scales, freedom

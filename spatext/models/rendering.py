@@ -14,11 +14,14 @@ from spatext.core.text import printable
 
 Table = Sequence[Sequence[str]]
 
+#: In place of a number that would mislead.
+BLANK = "-"
+
 _WIDTH = 88
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
 _LATEX |= {character: "\\" + character for character in "&%$#_{}"}
-_NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?")
+_HARMLESS = re.compile(rf"[-+]?[\d.,]+(e[-+]?\d+)?|{BLANK}")
 
 
 class _Table(SimpleTable):  # type: ignore[misc]
@@ -134,6 +137,6 @@ def _latex(text: str) -> str:
 def _csv(text: str) -> str:
     text = printable(text)
     # A spreadsheet would run these as formulas.
-    if text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text):
+    if text.lstrip().startswith(("=", "+", "-", "@")) and not _HARMLESS.fullmatch(text):
         text = f"'{text}"
     return '"' + text.replace('"', '""') + '"'

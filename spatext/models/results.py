@@ -92,8 +92,9 @@ class PairwiseResults(RiskMethods, WaldResults):
         """Confidence intervals that stay inside each parameter's domain.
 
         They are wider than 1.96 standard errors, the more so the fewer storms carry the fit: they
-        use Student's t on the effective number of events, and give a shared generalized Pareto
-        shape at least the variance that the model implies.
+        use Student's t on the effective number of events. A shared generalized Pareto shape's is
+        widened only upward, to at least the variance that the model implies, since a record that
+        lacks the largest storms has too light a tail.
 
         A positive parameter's is symmetric on the log scale. An angle's is the arc about its
         estimate, and may pass 0 or 180.

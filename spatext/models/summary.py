@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,12 +12,24 @@ import numpy as np
 from spatext.core.errors import DataError
 from spatext.core.notes import option
 from spatext.core.text import number
+from spatext.covariance.uncertainty import normal_deviate
 from spatext.fitting.fit import Fit, SummaryInfo
-from spatext.models.rendering import FitSummary
+from spatext.models.rendering import BLANK, FitSummary
+from spatext.models.wald import contradicts
+from spatext.processes import GaussianCopula, Inverted, MaxMixture, Process
+from spatext.processes.base import family_name, is_max_stable
 
+_TITLES = {
+    Inverted: "Inverted Max-Stable Process",
+    GaussianCopula: "Gaussian Copula",
+    MaxMixture: "Max-Mixture",
+}
+_WIDEST_NAME = 38
 _CHI_LEVELS = (0.5, 0.25)
+#: The rare level of the reach: in years, or without dates, in times as rare as the fitted one.
+_RARE_PERIOD, _TIMES_AS_RARE = 10, 20
 _FEW_EVENTS, _FEW_EXCEEDANCES = 10, 300
-_ADJUSTED_P = "not from the normal law: like the intervals, it allows for few storms"
+_ADJUSTED = "z and P allow for few storms, as the intervals do: z is not coef / std err"
 _COVARIANCE_NOTES = {
     "subsample": "Standard errors allow for dependence between pairs, and in time.",
     "iid": "Standard errors take time steps as independent: too small if storms last longer.",
@@ -36,10 +49,9 @@ def summarise(
 ) -> FitSummary:
     if xname is not None and len(xname) != len(fit.params):
         raise DataError(f"xname needs {len(fit.params)} names, one for each parameter.")
-    coefficients = _coefficients(fit, xname or list(fit.params.index), alpha)
-    key = [["adj. P:", _ADJUSTED_P]] if _is_adjusted(fit) and coefficients[1:] else []
+    coefficients, key = _coefficients(fit, xname or list(fit.params.index), alpha)
     return FitSummary(
-        title or "Max-Stable Process: Pairwise Likelihood Results",
+        title or f"{_family(fit.process)}: Pairwise Likelihood Results",
         _header(fit, yname or fit.info.variable),
         coefficients,
         key + _margin_lines(fit) + _process_lines(fit),
@@ -47,15 +59,21 @@ def summarise(
     )
 
 
+def _family(process: Process) -> str:
+    if is_max_stable(process):
+        return "Max-Stable Process"
+    return _TITLES.get(type(process), type(process).__name__)
+
+
 def _header(fit: Fit, variable: str) -> list[list[str]]:
     info = fit.info
     cutoff = "none" if info.cutoff is None else _length(fit, info.cutoff)
-    correlation = getattr(fit.process, "correlation", None)
+    name = textwrap.wrap(family_name(fit.process), _WIDEST_NAME)
     left = [
         ("Dep. Variable:", variable),
         ("Units:", ", ".join(filter(None, [info.units, info.length_unit])) or "not known"),
         ("Likelihood:", info.likelihood),
-        ("Process:", type(fit.process).__name__ + (f", {correlation}" if correlation else "")),
+        *itertools.zip_longest(["Process:"], name, fillvalue=""),
         ("Margins:", info.family_in_words),
         ("Blocks:" if info.is_maxima else "Threshold:", info.extremes),
         ("Cut-off:", "user weights" if info.weighted else cutoff),
@@ -95,20 +113,41 @@ def _replicates(fit: Fit) -> str:
     )
 
 
-def _coefficients(fit: Fit, labels: Sequence[str], alpha: float) -> list[list[str]]:
-    p_label = "adj. P>|z|" if _is_adjusted(fit) else "P>|z|"
-    rows = [["", "coef", "std err", "z", p_label, f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]]
-    columns = np.column_stack(
-        [fit.params, fit.bse, fit.from_zero / fit.bse, fit.pvalues, fit.intervals(alpha)]
-    )
-    by_site = tuple(f"{name}[" for name in fit.info.rules)
-    for name, label, (value, error, z, p, *ends) in zip(
-        fit.params.index, labels, columns, strict=True
+def _coefficients(
+    fit: Fit, labels: Sequence[str], alpha: float
+) -> tuple[list[list[str]], list[list[str]]]:
+    """The table of estimates, and the lines that explain it."""
+    mark = "adj. " * _is_adjusted(fit)
+    head = ["", "coef", "std err", f"{mark}z", f"{mark}P>|z|"]
+    rows = [[*head, f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]]
+    (ratios, freedom), pvalues = fit.t_from_zero, fit.pvalues.to_numpy()
+    ends, deviates = fit.intervals(alpha).to_numpy(), normal_deviate(ratios.to_numpy(), freedom)
+    untested, idle = contradicts(pvalues, 0.0, ends, alpha), _idle(fit.process)
+    by_site, reasons = tuple(f"{name}[" for name in fit.info.rules), set()
+    for k, (name, value, error) in enumerate(
+        zip(fit.params.index, fit.params, fit.bse, strict=True)
     ):
-        if not name.startswith(by_site):
-            rows.append([label, number(value), number(error), f"{z:.3f}", f"{p:.3f}"])
-            rows[-1] += map(number, ends)
-    return rows
+        if name.startswith(by_site):
+            continue
+        test = [f"{deviates[k]:.3f}", f"{pvalues[k]:.3f}"]
+        cells = [number(value), number(error), *test, *map(number, ends[k])]
+        if name.startswith(idle):
+            cells = [BLANK] * len(cells)
+            weight = fit.process.values["weight"]
+            reasons.add(f"not estimated: at a weight of {weight:g}, that part has no effect")
+        elif untested[k]:
+            cells[2:4] = BLANK, BLANK
+            reasons.add("no test against zero: go by the interval")
+        rows.append([labels[k], *cells])
+    key = [["adj.:", _ADJUSTED]] if mark and rows[1:] else []
+    return rows, key + [["dashes:", reason] for reason in sorted(reasons)]
+
+
+def _idle(process: Process) -> tuple[str, ...]:
+    """The prefix of the parameters of a mixture's part that has no weight."""
+    if not isinstance(process, MaxMixture) or process.weight not in (0, 1):
+        return ()
+    return ("fading:" if process.weight else "stable:",)
 
 
 def _is_adjusted(fit: Fit) -> bool:
@@ -136,16 +175,37 @@ def _process_lines(fit: Fit) -> list[list[str]]:
     fixed = [
         f"{name} = {value:g}"
         for name, value in values.items()
-        if name not in fit.params.index and (name, value) != ("nugget", 0)
+        if name not in fit.params.index and (name.rpartition(":")[2], value) != ("nugget", 0)
     ]
     lines = [["fixed:", ", ".join(fixed)]] if fixed else []
     if fit.converged and not fit.has_problem("independent_sites", "identical_sites"):
-        lines += [["reach:" * (k == 0), _reach(fit, chi)] for k, chi in enumerate(_CHI_LEVELS)]
+        reaches = [
+            level + _reach(fit, chi, quantile)
+            for level, quantile in _levels(fit).items()
+            for chi in _CHI_LEVELS
+        ]
+        lines += [["reach:" * (k == 0), reach] for k, reach in enumerate(reaches)]
     return lines
 
 
-def _reach(fit: Fit, chi: float) -> str:
-    shortest, longest = fit.process.reach(chi)
+def _levels(fit: Fit) -> dict[str, float | None]:
+    """The fitted level and a rare one, in words and as quantiles, if χ depends on the level."""
+    fitted, state = fit.info.tail, None if is_max_stable(fit.process) else fit.risk
+    if fitted is None or state is None:
+        return {"": None}
+    if steps := state.calendar.steps_per_year:
+        # As in a return level, with the typical site's extremal index.
+        storms = steps * float(np.median(state.tails.index))
+        rare, words = (1 - 1 / _RARE_PERIOD) ** (1 / storms), f"{_RARE_PERIOD}-year level"
+    else:
+        rare = 1 - float(f"{fitted / _TIMES_AS_RARE:.1g}")
+        words = f"{rare:.12g} quantile"
+    level = "median of the maxima" if fit.info.is_maxima else "threshold"
+    return {f"at the {level}, ": 1 - fitted, f"at the {words}, ": rare}
+
+
+def _reach(fit: Fit, chi: float, quantile: float | None) -> str:
+    shortest, longest = fit.process.reach(chi, quantile)
     if longest == 0:
         return f"chi is below {chi} at every distance"
     if math.isinf(longest):

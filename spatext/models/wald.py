@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NoReturn
@@ -12,12 +13,13 @@ from scipy import special, stats
 from statsmodels.base.model import GenericLikelihoodModelResults, LikelihoodModelResults
 from statsmodels.stats.contrast import ContrastResults
 
-from spatext.core.arrays import Floats
+from spatext.core.arrays import Bools, Floats
 from spatext.core.errors import DataError, UnavailableError
 from spatext.core.parameters import REAL, Domain, Parameter
 from spatext.core.text import listing
-from spatext.covariance.uncertainty import hotelling_freedom, hotelling_tail
+from spatext.covariance.uncertainty import hotelling_freedom, hotelling_tail, normal_deviate
 from spatext.fitting.fit import Fit
+from spatext.models.rendering import BLANK
 
 _REDUNDANT = 1e-14
 _COPIED_FROM_THE_FIT = ("params", "process", "converged", "normalized_cov_params")
@@ -91,7 +93,7 @@ class WaldResults(GenericLikelihoodModelResults):  # type: ignore[misc]
     def pvalues(self) -> pd.Series:
         """Two-sided p-values for each parameter being zero, allowing for few storms.
 
-        They use the Student's t of `conf_int`, and so are larger than the normal law would give
+        They use the Student's t of `conf_int`, and so can be far larger than the normal law gives
         for `tvalues`. They say nothing of a parameter that cannot be zero, such as `range`.
         """
         return self._fit.pvalues
@@ -128,8 +130,10 @@ class WaldResults(GenericLikelihoodModelResults):  # type: ignore[misc]
 
         The statistic is statsmodels'. The p-values and intervals allow for few storms, and for a
         single parameter they agree with `conf_int`: a positive value of a positive one, as in
-        ``"range = 20"``, is judged on the log scale. With `cov_p`, or with ``use_t=False``, they
-        are the plain normal ones on the natural scale. Angles that differ by 180 are the same.
+        ``"range = 20"``, is judged on the log scale. Tables show the normal deviate of that
+        p-value as z, and a dash for a test that would contradict the interval. With `cov_p`, or
+        with ``use_t=False``, all is by the plain normal law on the natural scale. Angles that
+        differ by 180 are the same.
 
         Parameters
         ----------
@@ -149,7 +153,8 @@ class WaldResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         test = plain.t_test(hypotheses.for_statsmodels, use_t=False)
         if cov_p is not None or use_t is False:
             return test
-        return AdjustedTTest(test, hypotheses, *self._fit.calibrate(hypotheses.rows)[1:])
+        below, above = (self._fit.calibrate(hypotheses.rows, side)[1:] for side in (True, False))
+        return AdjustedTTest(test, hypotheses, below, above)
 
     def wald_test(
         self,
@@ -196,7 +201,8 @@ class WaldResults(GenericLikelihoodModelResults):  # type: ignore[misc]
 
         With it come the denominator's degrees of freedom, in the F law that it is taken from.
         """
-        errors, scales, freedom = self._fit.calibrate(rows)
+        # Only a single restriction has a side.
+        errors, scales, freedom = self._fit.calibrate(rows, (gaps > 0) & (len(rows) == 1))
         statistic = np.sum((gaps / errors) ** 2) / np.mean((scales / errors) ** 2)
         events = float(1 / np.mean(1 / freedom))
         return hotelling_tail(statistic, len(rows), events), hotelling_freedom(len(rows), events)
@@ -310,23 +316,55 @@ class Hypotheses:
                 yield 1.0, row @ self.params, REAL
 
 
-class AdjustedTTest(ContrastResults):  # type: ignore[misc]
-    """statsmodels' `plain` test, with p-values and intervals by each row's own Student's t."""
+def contradicts(pvalues: Floats, values: Floats | float, ends: Floats, alpha: float) -> Bools:
+    """Where a test accepts a value that lies outside the interval.
 
-    def __init__(self, plain: Any, hypotheses: Hypotheses, scales: Floats, freedom: Floats) -> None:
+    That is a value which the parameter cannot take, or an angle with an equivalent inside.
+    """
+    return np.asarray((pvalues > alpha) & ((values < ends[:, 0]) | (values > ends[:, 1])))
+
+
+class AdjustedTTest(ContrastResults):  # type: ignore[misc]
+    """statsmodels' `plain` test, with p-values and intervals by each row's own Student's t.
+
+    Its scales and degrees of freedom are given for values `below` and `above` the estimate.
+    """
+
+    def __init__(
+        self, plain: Any, hypotheses: Hypotheses, below: Sequence[Floats], above: Sequence[Floats]
+    ) -> None:
         self.__dict__.update(vars(plain))
-        self._hypotheses, self._scales, self._freedom = hypotheses, scales, freedom
+        self._hypotheses, self._sides, gaps = hypotheses, (below, above), hypotheses.gaps()
+        scales, freedom = np.where(gaps > 0, below, above)
         self.dist, self.dist_args = stats.t, (freedom, 0.0, scales / np.ravel(plain.sd))
-        self.pvalue = np.squeeze(2 * special.stdtr(freedom, -np.abs(hypotheses.gaps()) / scales))
+        self.pvalue = np.squeeze(2 * special.stdtr(freedom, -np.abs(gaps) / scales))
+        self._deviates = normal_deviate(gaps / scales, freedom)
 
     def conf_int(self, alpha: float = 0.05) -> Floats:
-        quantiles = special.stdtrit(self._freedom, 1 - alpha / 2)
-        return self._hypotheses.intervals(quantiles * self._scales)
+        lower, upper = (
+            self._hypotheses.intervals(special.stdtrit(freedom, 1 - alpha / 2) * scales)
+            for scales, freedom in self._sides
+        )
+        return np.column_stack([lower[:, 0], upper[:, 1]])
 
     def summary(self, xname: Any = None, alpha: float = 0.05, title: str | None = None) -> Any:
         if title is None:
-            title = "Test for Constraints (P>|z| and intervals allow for few storms)"
-        return super().summary(xname, alpha, title)
+            title = "Test for Constraints (z, P>|z| and intervals allow for few storms)"
+        shown = self._as_shown(alpha)
+        table = ContrastResults.summary(shown, xname, alpha, title)
+        for row in np.flatnonzero(np.isnan(shown.statistic)):
+            for cell in table[row + 1][3:5]:
+                cell.data = BLANK
+        return table
+
+    def summary_frame(self, xname: Any = None, alpha: float = 0.05) -> Any:
+        return ContrastResults.summary_frame(self._as_shown(alpha), xname, alpha)
+
+    def _as_shown(self, alpha: float) -> AdjustedTTest:
+        shown, pvalues = copy.copy(self), np.atleast_1d(self.pvalue)
+        blank = contradicts(pvalues, self._hypotheses.values, self.conf_int(alpha), alpha)
+        shown.statistic, shown.pvalue = np.where(blank, np.nan, [self._deviates, pvalues])
+        return shown
 
 
 class AdjustedWaldTest(ContrastResults):  # type: ignore[misc]

@@ -110,6 +110,7 @@ def _uncertainty(tree: dict[str, Any]) -> Uncertainty:
         freedom=tree["freedom"],
         shape_at=tree["shape_at"],
         shape_floor=tree["shape_floor"],
+        shape_events=tree["shape_events"],
     )
 
 

@@ -133,6 +133,7 @@ def _uncertainty(uncertainty: Uncertainty) -> dict[str, Any]:
         "freedom": uncertainty.freedom,
         "shape_at": uncertainty.shape_at,
         "shape_floor": uncertainty.shape_floor,
+        "shape_events": uncertainty.shape_events,
     }
 
 

@@ -5,7 +5,7 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import special, stats
 from statsmodels.iolib.summary import Summary
 
 import spatext as sx
@@ -52,9 +52,10 @@ def test_the_summary_describes_the_fit(res):
 
 def test_the_table_holds_the_estimates(res):
     header, *rows = res.summary(alpha=0.1).tables[1].data
-    assert header[1:] == ["coef", "std err", "z", "adj. P>|z|", "[0.05", "0.95]"]
+    assert header[1:] == ["coef", "std err", "adj. z", "adj. P>|z|", "[0.05", "0.95]"]
     assert [row[0] for row in rows] == ["shape", "range", "smooth"]
-    expected = np.column_stack([res.params, res.bse, res.tvalues, res.pvalues, res.conf_int(0.1)])
+    z = np.sign(res.params) * stats.norm.isf(res.pvalues / 2)
+    expected = np.column_stack([res.params, res.bse, z, res.pvalues, res.conf_int(0.1)])
     assert np.array(rows)[:, 1:].astype(float) == pytest.approx(expected, rel=1e-3, abs=1e-3)
 
 
@@ -108,7 +109,7 @@ def test_the_inverse_hessian_comes_with_a_caution(res):
 
 
 def test_p_values_that_are_not_the_normal_laws_are_marked(res):
-    assert "adj. P: not from the normal law" in text_of(res)
+    assert "adj.: z and P allow for few storms" in text_of(res)
     plain = res.get_robustcov_results("nonrobust")
     assert "adj." not in text_of(plain)
     assert plain.pvalues.to_numpy() == pytest.approx(2 * special.ndtr(-abs(plain.tvalues)))

@@ -11,6 +11,12 @@ from spatext.core.parallel import parallel_map
 
 SMITH = sx.Smith(200, 300, 150)
 BROWN_RESNICK = sx.BrownResnick(25, 0.8)
+INVERTED = sx.Inverted(sx.BrownResnick(300, 0.8))
+GAUSSIAN = sx.GaussianCopula(150, 0.8)
+MIXTURE = sx.MaxMixture(BROWN_RESNICK, INVERTED, 0.3)
+MIXED = ("stable:range", "stable:smooth", "fading:range", "fading:smooth", "weight")
+SHAPE, DAYS = 0.1, 91
+MANY = np.random.default_rng(6).uniform(0, 100, (36, 2))
 SCATTERED = np.random.default_rng(5).uniform(0, 60, (12, 2))
 COV_TYPES = ["subsample", "cluster", "iid", "nonrobust"]
 POOLED = {
@@ -36,9 +42,9 @@ def grid(side):
 
 def simulate(process, sites, years, persistence, shape, rng):
     """Summers of 91 days, with GEV margins of the given shape."""
-    z = process.simulate(sites, 91 * years, rng=rng, persistence=persistence).to_numpy()
+    z = process.simulate(sites, DAYS * years, rng=rng, persistence=persistence).to_numpy()
     starts = np.array([f"{1800 + year}-06-01" for year in range(years)], dtype="datetime64[D]")
-    days = (starts[:, None] + np.arange(91)).ravel()
+    days = (starts[:, None] + np.arange(DAYS)).ravel()
     return sx.SpatioTemporalData.from_arrays(
         (z**shape - 1) / shape if shape else np.log(z), sites, time=days
     )
@@ -49,11 +55,15 @@ def outcomes(res, truth, **labels):
     ends = res.conf_int()
     for name, true in truth.items():
         estimate, plain = res.params[name], 1.959964 * res.bse[name]
+        if res.converged and np.isnan(plain):
+            yield labels | {"parameter": name, "no interval": True}
+            continue
         low, high = ends.loc[name]
         error, width = true - estimate, high - low
-        if name not in ("shape", "sigma12"):
+        if name not in ("shape", "sigma12", "weight"):
             error, width = estimate * np.log(true / estimate), estimate * np.log(high / low)
-        covers = {"covers": low <= true <= high, "plain": abs(error) <= plain}
+        covers = {"covers": low <= true <= high, "too low": high < true}
+        covers["plain"] = abs(error) <= plain
         yield (
             labels
             | covers
@@ -85,6 +95,31 @@ def defaults(persistence, rng):
     return outcomes(res, {"range": 25, "smooth": 0.8, "shape": 0.1})
 
 
+def level_outcomes(res, persistence):
+    """For the 10- and 100-year levels: the share of the sites whose interval covers."""
+    for period in (10, 100):
+        z = -(1 + (DAYS - 1) * (1 - persistence)) / np.log1p(-1 / period)
+        true, row = (z**SHAPE - 1) / SHAPE, {"parameter": f"{period}-year level"}
+        if not res.converged:
+            yield row | {"covers": 0.0, "failed": True}
+            continue
+        level = res.return_level(period)
+        covers = (level.lower <= true) & (true <= level.upper)
+        yield row | {"covers": float(covers.mean()), "too low": float((level.upper < true).mean())}
+
+
+def fading_design(truth, sites, years, free=("range", "smooth")):
+    """The default fit, with the parameters `free` estimated and the others fixed at the truth."""
+
+    def design(persistence, rng):
+        data = simulate(truth, sites, years, persistence, SHAPE, rng)
+        res = sx.LedfordTawn(data, truth.replace(**dict.fromkeys(free))).fit()
+        yield from outcomes(res, {name: truth.values[name] for name in free} | {"shape": SHAPE})
+        yield from level_outcomes(res, persistence)
+
+    return design
+
+
 #: Each table's design, persistences and replicates.
 TABLES = {
     "default": (smith_design(5, 40), (0, 0.5), 2000),
@@ -96,6 +131,11 @@ TABLES = {
         (0, 0.5),
         200,
     ),
+    "inverted": (fading_design(INVERTED, SCATTERED, 50), (0, 0.5), 500),
+    "gaussian": (fading_design(GAUSSIAN, SCATTERED, 50), (0, 0.5), 500),
+    "mixture": (fading_design(MIXTURE, SCATTERED, 50, MIXED), (0, 0.5), 200),
+    "many": (fading_design(INVERTED, MANY, 50), (0, 0.5), 200),
+    "short": (fading_design(GAUSSIAN, SCATTERED[:5], 20), (0, 0.5), 500),
 }
 
 
@@ -110,19 +150,25 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", help=f"any of {', '.join(TABLES)}; all by default")
     parser.add_argument("--replicates", type=int)
+    parser.add_argument("--workers", type=int)
     args = parser.parse_args()
     for table in args.tables or TABLES:
         _, persistences, count = TABLES[table]
         count = args.replicates or count
         tasks = [(persistence, k) for persistence in persistences for k in range(count)]
-        results = parallel_map(replicate, tasks, shared=table, description=table)
+        results = parallel_map(
+            replicate, tasks, shared=table, workers=args.workers, description=table
+        )
         rows = pd.DataFrame([row for result in results for row in result])
         keys = [
             key for key in ("likelihood", "cov_type", "parameter", "persistence") if key in rows
         ]
-        how = {"covers": "mean", "plain": "mean", "wider": "median", "failed": "sum"}
-        summary = rows.groupby(keys, sort=False).agg(how).unstack("persistence")
-        print(f"\n{table}, {count} replicates (a failed fit counts as a miss)")
+        how = {"covers": "mean", "too low": "mean", "plain": "mean", "wider": "median"}
+        how |= {"failed": "sum", "no interval": "sum"}
+        figures = rows.reindex(columns=list(how)).astype(float)
+        summary = figures.groupby([rows[key] for key in keys], sort=False).agg(how)
+        summary = summary.unstack("persistence")
+        print(f"\n{table}, {count} replicates (a failed fit is a miss; one on a bound is left out)")
         print(summary.round(3).to_string(), flush=True)
 
 

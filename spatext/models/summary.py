@@ -183,6 +183,8 @@ def _process_lines(fit: Fit) -> list[list[str]]:
             level + _reach(fit, chi, quantile)
             for level, quantile in _levels(fit).items()
             for chi in _CHI_LEVELS
+            # Even independent sites have a chi of 1 - quantile, as at the median of maxima.
+            if quantile is None or chi > 1 - quantile
         ]
         lines += [["reach:" * (k == 0), reach] for k, reach in enumerate(reaches)]
     return lines
@@ -200,8 +202,7 @@ def _levels(fit: Fit) -> dict[str, float | None]:
     else:
         rare = 1 - float(f"{fitted / _TIMES_AS_RARE:.1g}")
         words = f"{rare:.12g} quantile"
-    level = "median of the maxima" if fit.info.is_maxima else "threshold"
-    return {f"at the {level}, ": 1 - fitted, f"at the {words}, ": rare}
+    return {"at the threshold, ": 1 - fitted, f"at the {words}, ": rare}
 
 
 def _reach(fit: Fit, chi: float, quantile: float | None) -> str:

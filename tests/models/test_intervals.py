@@ -2,11 +2,17 @@ import re
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import sparse, special, stats
 
 import spatext as sx
 from spatext.covariance import Subsample
-from spatext.covariance.uncertainty import effective_events, hotelling_tail
+from spatext.covariance.influence import Influence
+from spatext.covariance.uncertainty import (
+    Uncertainty,
+    effective_events,
+    hotelling_tail,
+    normal_deviate,
+)
 from spatext.models.results import fit_of
 from tests.models.cases import text_of
 
@@ -93,6 +99,54 @@ def test_intervals_cover_under_persistence():
     # Three binomial errors below 0.85 and 0.92. The plain interval covers the shape half the time.
     assert shape > 0.74
     assert range_ > 0.84
+
+
+def test_the_shape_is_widened_only_on_the_side_where_the_plain_interval_misses():
+    truth, rows = sx.Inverted(sx.BrownResnick(300, 1)), []
+    for seed in range(40):
+        fields = np.log(truth.simulate(SITES, 4000, rng=seed))
+        res = sx.LedfordTawn(fields, truth).fit()
+        rows.append([*res.conf_int().loc["shape"], res.params["shape"], res.bse["shape"]])
+    low, high, shape, error = np.transpose(rows)
+    assert (shape - low) / error == pytest.approx(1.96, rel=0.03)
+    # The true shape is 0. So few records show the sides, and benchmarks/coverage.py the rates.
+    assert np.sum(low > 0) <= 2
+    assert np.sum(shape + 1.96 * error < 0) > max(np.sum(high < 0), 2)
+
+
+def test_the_shape_counts_no_more_storms_than_its_least_variance_rests_on():
+    # Five equal storms make the mean excess's variance, and 400 steps the shape's own.
+    series = np.r_[np.tile([1.0, -1.0], 200), np.zeros(9600)][:, None]
+    influence = Influence(series, np.ones((1, 1)), sparse.csc_array((10_000, 1)))
+    uncertainty = Uncertainty(influence, Subsample(1), np.zeros(1, bool), None, 0, 900.0, 5.0)
+    above, below = (uncertainty.errors(series, 0.05, side)[1] for side in (False, True))
+    assert above == pytest.approx(stats.t.ppf(0.975, 5) * 30, rel=1e-3)
+    assert below == pytest.approx(1.96 * 20, rel=1e-3)
+
+
+@pytest.mark.parametrize("cov_type", ["subsample", "iid"])
+@pytest.mark.parametrize("weight", [1, -2])
+def test_tests_of_the_shape_agree_with_both_ends_of_its_interval(weight, cov_type):
+    res = fit(3000, 7, persistence=0.5).get_robustcov_results(cov_type)
+    ends = res.conf_int(0.1).loc["shape"].to_numpy()
+    assert ends[1] - res.params["shape"] > 1.1 * (res.params["shape"] - ends[0])
+    for end in ends:
+        hypothesis = ([weight, 0], weight * end)
+        assert res.t_test(hypothesis).pvalue == pytest.approx(0.1)
+        assert res.wald_test(hypothesis).pvalue == pytest.approx(0.1)
+        assert res.t_test(hypothesis).conf_int(0.1)[0] == pytest.approx(np.sort(weight * ends))
+
+
+def test_the_normal_deviate_has_students_tail():
+    t, freedom = np.array([-3.4, 0.0, 2.0, 30.0]), np.array([2.0, 5.0, 1e12, 40.0])
+    assert stats.norm.sf(normal_deviate(t, freedom)) == pytest.approx(
+        stats.t.sf(t, freedom), 1e-9, 0
+    )
+    # Where that tail underflows: by its density's integral, about the log of the density at t.
+    x, law = np.linspace(80, 90, 10_001), stats.t(1000)
+    log_tail = special.logsumexp(law.logpdf((x[1:] + x[:-1]) / 2)) + np.log(x[1] - x[0])
+    found = normal_deviate(np.array([80.0]), np.array([1000.0]))
+    assert found == pytest.approx(-special.ndtri_exp(log_tail), rel=1e-4)
 
 
 def test_hotellings_tail_is_uniform_for_normal_samples():

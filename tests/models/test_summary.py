@@ -1,5 +1,6 @@
 import csv
 import io
+import itertools
 import re
 from html.parser import HTMLParser
 
@@ -113,6 +114,123 @@ def test_p_values_that_are_not_the_normal_laws_are_marked(res):
     plain = res.get_robustcov_results("nonrobust")
     assert "adj." not in text_of(plain)
     assert plain.pvalues.to_numpy() == pytest.approx(2 * special.ndtr(-abs(plain.tvalues)))
+
+
+def assert_consistent(row, value, alpha):
+    """A printed row's z, P and interval say the same of `value`. Whether it has a test."""
+    z, p, low, high = (str(cell).strip() for cell in row[3:])
+    if z in ("-", "nan"):
+        assert p == z
+        return False
+    z, p, low, high = map(float, (z, p, low, high))
+    assert p == pytest.approx(2 * stats.norm.sf(abs(z)), abs=1e-3)
+    if abs(p - alpha) > 1e-3 and value not in (low, high):
+        assert (p > alpha) == (low < value < high)
+    return True
+
+
+@pytest.mark.filterwarnings("ignore::spatext.SpatextWarning")
+@pytest.mark.parametrize(
+    "process",
+    [
+        sx.BrownResnick(anisotropic=True),
+        sx.Smith(),
+        sx.Inverted(sx.BrownResnick(nugget=None)),
+        sx.GaussianCopula(),
+    ],
+    ids=repr,
+)
+def test_no_row_contradicts_itself(process):
+    tested, truth = [], sx.BrownResnick(25, 1, anisotropic=True, angle=175, ratio=2)
+    for seed in range(8):
+        array = sample(truth, 1500, grid(3), seed, 0.7 * (seed % 2), shape=0.1 * (seed % 4))
+        res = sx.LedfordTawn(array, process).fit(cov_type="subsample" if seed else "nonrobust")
+        known = list(res.bse.dropna().index)
+        for alpha in (0.05, 0.01):
+            for row in res.summary(alpha=alpha).tables[1].data[1:]:
+                tested.append(assert_consistent(row, 0, alpha))
+                assert tested[-1] or row[0] not in set(known) & {"shape", "sigma12", "nugget"}
+            for name, value in itertools.product(set(known) - {"angle"}, (0, 1.5)):
+                table = res.t_test(f"{name} = {value}").summary(alpha=alpha)
+                assert_consistent(table.data[1], value, alpha)
+    assert 0.5 < np.mean(tested) < 1
+
+
+def test_a_frame_of_tests_has_the_tables_numbers():
+    res = sx.LedfordTawn(sample(steps=1500, persistence=0.8), sx.BrownResnick(smooth=1)).fit()
+    test = res.t_test("shape = 0.5, range = 0")
+    frame = test.summary_frame(alpha=1e-4)
+    assert frame["z"].iloc[0] == pytest.approx(stats.norm.ppf(test.pvalue[0] / 2))
+    assert frame.iloc[1].isna().tolist() == [False, False, True, True, False, False]
+    assert test.tvalue[1] == pytest.approx(res.tvalues["range"])
+
+
+INVERTED = sx.Inverted(sx.BrownResnick(300, 1))
+
+
+@pytest.mark.parametrize(
+    ("process", "title", "name"),
+    [
+        (sx.BrownResnick(smooth=1), "Max-Stable Process", "BrownResnick"),
+        (INVERTED, "Inverted Max-Stable Process", "inverted BrownResnick"),
+        (sx.GaussianCopula(smooth=1), "Gaussian Copula", "GaussianCopula, powexp"),
+        (
+            sx.MaxMixture(sx.ExtremalT(30, 1, 3), sx.Inverted(sx.Schlather(300, 1)), 0.5),
+            "Max-Mixture",
+            "ExtremalT, powexp or inverted Schlather, powexp",
+        ),
+    ],
+)
+def test_the_family_is_named_within_the_usual_width(process, title, name):
+    summary = sx.LedfordTawn(rain(), process).fit().summary()
+    lines = str(summary).splitlines()
+    assert lines[0].strip() == f"{title}: Pairwise Likelihood Results"
+    assert max(map(len, lines)) == 88
+    assert (
+        " ".join(row[1] for row in summary.tables[0].data if row[0] in ("Process:", "")).strip()
+        == name
+    )
+    assert "nugget" not in str(summary)
+
+
+def reaches(res):
+    found = re.findall(r"at the ([^,]+), chi falls to (\S+) at ([\d.]+)", text_of(res))
+    return {(level, float(chi)): float(distance) for level, chi, distance in found}
+
+
+def test_a_fading_reach_is_given_at_the_threshold_and_at_the_10_year_level():
+    array = sample(INVERTED, 6000, persistence=0.5)
+    res = sx.LedfordTawn(array, INVERTED, margins=sx.GeneralizedPareto("pooled")).fit()
+    # The chance that a step exceeds the 10-year level, by the fitted margins.
+    m, level = res.margins, res.return_level(10)
+    rare = float((m.rate * stats.genpareto.sf(level, m["shape"], m.threshold, m.scale)).median())
+    found = reaches(res)
+    assert len(found) == 4
+    for (name, chi), distance in found.items():
+        tail = {"threshold": 0.02, "10-year level": rare}[name]
+        theta = 2 * special.ndtr(np.sqrt(2 * distance / 300) / 2)
+        assert tail ** (theta - 1) == pytest.approx(chi, rel=0.01)
+
+
+def test_without_dates_the_rare_level_is_a_quantile_and_maxima_have_only_that_level():
+    fields = INVERTED.simulate(grid(2), 3000, rng=1)
+    found = reaches(sx.LedfordTawn(fields, INVERTED, margins="frechet").fit())
+    assert {level for level, _ in found} == {"threshold", "0.999 quantile"}
+    assert INVERTED.chi(found["0.999 quantile", 0.5], 0.999) == pytest.approx(0.5, rel=0.01)
+    maxima = sx.BlockMaxima(sample(INVERTED, 3000), INVERTED).fit()
+    assert {level for level, _ in reaches(maxima)} == {"10-year level"}
+    assert "never" not in text_of(maxima)
+
+
+@pytest.mark.filterwarnings("ignore::spatext.SpatextWarning")
+@pytest.mark.parametrize(("weight", "idle"), [(0, "stable:range"), (1, "fading:range")])
+def test_a_part_without_weight_shows_no_estimate(weight, idle):
+    part = sx.BrownResnick(smooth=1)
+    summary = sx.LedfordTawn(rain(), sx.MaxMixture(part, sx.Inverted(part), weight)).fit().summary()
+    for name, *cells in summary.tables[1].data[1:]:
+        assert (set(cells) == {"-"}) == (name == idle)
+    assert f"at a weight of {weight}, that part has no effect" in str(summary)
+    assert f'"{idle}","-","-"' in summary.as_csv()
 
 
 def test_names_and_title_can_be_given(res):

@@ -46,7 +46,13 @@ def plot_validation(table: pd.DataFrame) -> Figure:
         ):
             shown = rows["misfit"].to_numpy() == misfit
             ax.plot(
-                own["observed"][shown], y[shown], marker, color=colour, clip_on=False, label=name
+                own["observed"][shown],
+                y[shown],
+                marker,
+                color=colour,
+                clip_on=False,
+                in_layout=False,
+                label=name,
             )
         ax.set_yticks(
             y, [f"{style.label(r.subject)}, {r.period:g}-year" for r in rows.itertuples()]

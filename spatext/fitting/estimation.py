@@ -135,6 +135,7 @@ def _assemble(problem: Problem, found: Estimate, choice: CovarianceChoice, metho
         margins=Later(site_margins),
         risk=Later(_risk_state),
         bulk=Later(measure_bulk),
+        misfit=(),
         solution=Solution(problem, found, estimator),
     )
 

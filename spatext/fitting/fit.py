@@ -132,6 +132,8 @@ class Fit:
     risk: OnDemand[RiskState | None] = OnDemand()
     #: None unless the margins are generalized Pareto.
     bulk: OnDemand[Bulk | None] = OnDemand()
+    #: Where the data contradict the dependence. The diagnostics find it, for fits that users see.
+    misfit: OnDemand[tuple[Note, ...]] = OnDemand()
     solution: Solution | None
     #: The candidates that the model was chosen from, if it was.
     selection: pd.DataFrame | None = None

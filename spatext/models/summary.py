@@ -69,6 +69,7 @@ def _header(fit: Fit, variable: str) -> list[list[str]]:
     info = fit.info
     cutoff = "none" if info.cutoff is None else _length(fit, info.cutoff)
     name = textwrap.wrap(family_name(fit.process), _WIDEST_NAME)
+    weights = "user weights" if fit.selection is None else "sample of pairs"
     left = [
         ("Dep. Variable:", variable),
         ("Units:", ", ".join(filter(None, [info.units, info.length_unit])) or "not known"),
@@ -76,7 +77,7 @@ def _header(fit: Fit, variable: str) -> list[list[str]]:
         *itertools.zip_longest(["Process:"], name, fillvalue=""),
         ("Margins:", info.family_in_words),
         ("Blocks:" if info.is_maxima else "Threshold:", info.extremes),
-        ("Cut-off:", "user weights" if info.weighted else cutoff),
+        ("Cut-off:", weights if info.weighted else cutoff),
         ("Estimation:", _estimation(info)),
         ("Converged:", fit.status),
     ]

@@ -34,6 +34,23 @@ def recipe(fit: Fit, model: Any) -> str:
         n_steps, n_sites = problem.dataset.array.shape
         missing["data"] = f"the {n_steps:,} steps at {n_sites:,} sites that were fitted"
 
+    steps += _by_hand(fit, model, missing) if fit.selection is None else _by_auto_fit(fit)
+    asked = [f"# Supply `{name}`: {what}." for name, what in missing.items()]
+    return "\n".join([f"import spatext as sx  # version {__version__}", "", *asked, *steps])
+
+
+def _by_auto_fit(fit: Fit) -> list[str]:
+    other = _arguments([fit.cov_type, _covariance_settings(fit)], {}, {})
+    return ["res = sx.auto_fit(data)", _call("res = res.get_robustcov_results", other)]
+
+
+def _covariance_settings(fit: Fit) -> dict[str, Any]:
+    # The count of failed refits is an outcome, which `fit` would refuse as a setting.
+    return {name: x for name, x in fit.cov_kwds.items() if name != "failed"}
+
+
+def _by_hand(fit: Fit, model: Any, missing: dict[str, str]) -> list[str]:
+    problem, steps = fit.problem, []
     options = _changed(model, problem.choices.keywords)
     own_threshold = problem.dataset.array.coords.get("threshold")
     if own_threshold is not None and np.array_equal(options.get("threshold", ()), own_threshold):
@@ -43,11 +60,9 @@ def recipe(fit: Fit, model: Any) -> str:
 
     settings: dict[str, Any] = {"method": fit.method, "cov_type": fit.cov_type}
     if fit.cov_kwds and fit.cov_type != "iid":
-        # The count of failed refits is an outcome, which `fit` would refuse as a setting.
-        settings["cov_kwds"] = {name: x for name, x in fit.cov_kwds.items() if name != "failed"}
+        settings["cov_kwds"] = _covariance_settings(fit)
     steps.append(_call("res = model.fit", _arguments([], _changed(model.fit, settings), missing)))
-    asked = [f"# Supply `{name}`: {what}." for name, what in missing.items()]
-    return "\n".join([f"import spatext as sx  # version {__version__}", "", *asked, *steps])
+    return steps
 
 
 class _Code(str):

@@ -43,6 +43,8 @@ class Question:
     at: float | None
     given_steps: float | None
     alpha: float
+    #: The fit's `misfit`, which only answers about several sites wait for.
+    misfit: Callable[[], tuple[Note, ...]]
 
     @classmethod
     def of(
@@ -72,7 +74,7 @@ class Question:
             if state.observations == "storms":
                 steps_per_year /= state.calendar.span
         year = _choose_year(state.calendar, at)
-        return cls(state, places, *year, steps_per_year, ALPHA.check(alpha))
+        return cls(state, places, *year, steps_per_year, ALPHA.check(alpha), lambda: fit.misfit)
 
     @property
     def ids(self) -> Any:
@@ -191,6 +193,14 @@ class Question:
     def _has_short_blocks(self) -> bool:
         return self.state.observations == "blocks" and self.steps_per_year >= SHORT_BLOCKS
 
+    def _has_pairs_of(self, misfit: Note) -> bool:
+        """Whether some two of the sites lie as far apart as a misfit by distance says."""
+        if misfit.code != "misfit_by_distance" or not misfit.arguments:
+            return True
+        geometry = self.state.geometry.take(self.sites)
+        start, end = misfit.arguments["start"], misfit.arguments["end"]
+        return geometry.count_within(end) > (geometry.count_within(start) if start else 0)
+
     def cautions(self, *, together: bool, yearly: bool) -> list[Note]:
         """What may make an answer far off. A `yearly` one counts storms, by the extremal index."""
         applies = {"dependence": together and len(self.sites) > 1, "extremal_index": yearly}
@@ -199,6 +209,8 @@ class Question:
             for note in self.state.notes
             if note.severity == "serious" and applies.get(note.applies_to, True)
         ]
+        if applies["dependence"]:
+            cautions += [note for note in self.misfit() if self._has_pairs_of(note)]
         of_blocks = self.state.observations == "blocks"
         if (partial := self.state.part_year[self.sites]).any():
             yearly_maxima = of_blocks and not self._has_short_blocks

@@ -68,6 +68,7 @@ def _fit(tree: dict[str, Any]) -> Fit:
         margins=margins,
         risk=_risk(tree["risk"], margins, process, uncertainty) if converged else None,
         bulk=tree["bulk"] and Bulk(tree["bulk"]["quantiles"], tree["bulk"]["floor"]),
+        misfit=_notes(tree["misfit"]),
         solution=None,
         selection=tree["selection"] and pd.DataFrame(dict(tree["selection"])),
     )

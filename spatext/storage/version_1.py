@@ -68,6 +68,7 @@ def migrate(tree: dict[str, Any]) -> dict[str, Any]:
         "uncertainty": _uncertainty(tree["uncertainty"]),
         "risk": risk,
         "bulk": tree["body"],
+        "misfit": [],
         "selection": None,
     }
 

@@ -58,6 +58,7 @@ def _fit(fit: Fit) -> dict[str, Any]:
         "status": fit.status,
         "problems": _notes(fit.problems),
         "notes": _notes(fit.notes),
+        "misfit": _notes(fit.misfit),
         "summary_info": asdict(fit.info),
         "coordinates": _variables(fit.margins.coords.variables, "coordinate"),
         "margins": _variables({k: v.variable for k, v in fit.margins.items()}, "margins"),

@@ -23,27 +23,26 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _REPLICATES = 4_000
-#: The chance that a right model fails, shared among the questions' comparisons.
-_FALSE_ALARM = 0.05
+_OF_DEPENDENCE = ("pair", "k of n")
 #: By question: what was counted, and what it means if that happened more, or less, than predicted.
 _MEANINGS = {
     "level": (
-        "yearly maxima passed the {period}-year level",
+        "a yearly maximum passed its {period:g}-year level",
         "Return levels are too low",
         "Return levels are too high",
     ),
     "areal mean": (
-        "yearly maxima of the {subject} passed its {period}-year level",
+        "a yearly maximum of the {subject} passed its {period:g}-year level",
         "Areal levels are too low",
         "Areal levels are too high",
     ),
     "pair": (
-        "times two sites {subject} passed their {period}-year levels together",
+        "two sites {subject} passed their {period:g}-year levels together",
         "Joint risk is understated",
         "Joint risk is overstated",
     ),
     "k of n": (
-        "times {subject} passed their {period}-year levels together",
+        "{subject} passed their {period:g}-year levels together",
         "The risk to groups of sites is understated",
         "The risk to groups of sites is overstated",
     ),
@@ -75,7 +74,7 @@ class Validation:
 
     def __repr__(self) -> str:
         counts = dict.fromkeys(("predicted", "lower", "upper"), "{:.0f}".format)
-        formats: Any = counts | {"period": "{:g}".format, "misfit": ("", "yes").__getitem__}
+        formats: Any = counts | {"period": "{:g}".format, "misfit": {False: "", True: "yes"}.get}
         table = self.table.to_string(index=False, formatters=formats)
         skipped = [textwrap.fill(f"Not checked: {line}", 100) for line in self.unchecked]
         return "\n".join([textwrap.fill(self.verdict, 100), "", table, *skipped])
@@ -113,42 +112,56 @@ def validate(fit: Fit, steps_per_year: float | None) -> Validation:
     if not comparisons:
         raise DataError("The record is too short for any check on unseen years. Use a longer one.")
     comparisons.sort(key=lambda each: list(_MEANINGS).index(each.question))
-    table = pd.DataFrame([_row(each, len(comparisons)) for each in comparisons])
-    verdict = _verdict(table, n_years, chosen=fit.selection is not None)
+    fades = [note.arguments["fades"] for note in fit.misfit if note.code == "misfit_by_level"]
+    systematic = (-1 if fades[0] else 1) if fades else 0
+    table = pd.DataFrame([_row(each, systematic) for each in comparisons])
+    verdict = _verdict(table, n_years, systematic, chosen=fit.selection is not None)
     return Validation(table, not table["misfit"].any(), verdict, tuple(unchecked))
 
 
-def _row(comparison: Comparison, n_comparisons: int) -> dict[str, Any]:
-    """A misfit is both beyond chance and large enough to matter."""
-    *_, observed, predicted, replicates = comparison
-    tails = np.array([BAND, _FALSE_ALARM / n_comparisons]) / 2
+def _row(comparison: Comparison, systematic: int) -> dict[str, Any]:
+    """A misfit is large enough to matter, and beyond chance.
+
+    Few storms bring the rare joint events, so chance excuses much. It does not where the record's
+    commoner storms show a `systematic` error of the same sign in the dependence.
+    """
+    question, *_, observed, predicted, replicates = comparison
+    tails = np.array([BAND, BAND / len(_MEANINGS)]) / 2
     (lower, least), (upper, most) = np.quantile(replicates, [tails, 1 - tails])
-    misfit = not (min(least, predicted / RATIO) <= observed <= max(most, predicted * RATIO))
+    sign = int(observed > predicted * RATIO) - int(observed < predicted / RATIO)
+    explained = question in _OF_DEPENDENCE and sign == systematic
+    misfit = bool(sign) and (explained or not least <= observed <= most)
     shown = comparison._asdict()
     del shown["replicates"]
     return shown | {"lower": lower, "upper": upper, "misfit": misfit}
 
 
-def _verdict(table: pd.DataFrame, n_years: int, *, chosen: bool) -> str:
+def _verdict(table: pd.DataFrame, n_years: int, systematic: int, *, chosen: bool) -> str:
     how = f"Refitted to every other one of the {n_years} years and tried on the rest, the model"
-    if not table["misfit"].any():
+    gaps = np.log((table["observed"] + 0.5) / (table["predicted"] + 0.5)).abs()
+    misfits = table[table["misfit"]]
+    if misfits.empty:
+        doubt = f"Every count is within a factor of {RATIO:g} of its prediction."
+        if gaps.max() > np.log(RATIO):
+            largest = _count(table.loc[gaps.idxmax()])
+            doubt = f"Its largest gap may be chance, or may be a fault: {largest}."
         return (
-            f"{how} passes: none of {counted(len(table), 'count')} is off by more than both chance "
-            f"and a factor of {RATIO:g}. The record cannot check periods beyond "
+            f"{how} passes. {doubt} The record cannot check periods beyond "
             f"{table['period'].max():g} years, so answers for those rest on the model."
         )
-    sentences, misfits = [f"{how} fails."], table[table["misfit"]]
-    gaps = np.log((misfits["observed"] + 0.5) / misfits["predicted"].clip(lower=0.5))
-    for question, own in gaps.abs().groupby(misfits["question"], sort=False):
-        row = misfits.loc[own.idxmax()]
-        what, too_few, too_many = _MEANINGS[str(question)]
-        sentences.append(
-            f"{too_few if row.observed > row.predicted else too_many}: {row.observed:,} "
-            f"{what.format(subject=printable(row.subject), period=f'{row.period:g}')}, where "
-            f"{row.predicted:,.0f} were predicted."
-        )
-    if chosen or misfits["question"].eq("level").all():
-        sentences.append(either("res.diagnose()", "The diagnostics") + " may show the cause.")
-    else:
-        sentences.append("Use auto_fit, which chooses a model by such counts.")
-    return " ".join(sentences)
+    sentences = [f"{how} fails."]
+    for question, own in gaps[misfits.index].groupby(misfits["question"], sort=False):
+        row, (_, too_few, too_many) = misfits.loc[own.idxmax()], _MEANINGS[str(question)]
+        sentences.append(f"{too_few if row.observed > row.predicted else too_many}: {_count(row)}.")
+    of_dependence = misfits["question"].isin(_OF_DEPENDENCE).any()
+    if of_dependence and systematic:
+        local = "more" if systematic < 0 else "less"
+        sentences.append(f"The record shows rare storms to be {local} local than the model allows.")
+    if of_dependence and not chosen:
+        return " ".join([*sentences, "Use auto_fit."])
+    return " ".join([*sentences, f"{either('res.diagnose()', 'The diagnostics')} may show why."])
+
+
+def _count(row: Any) -> str:
+    what = _MEANINGS[row.question][0].format(subject=printable(row.subject), period=row.period)
+    return f"{what} {counted(row.observed, 'time')}, where {row.predicted:,.0f} were predicted"

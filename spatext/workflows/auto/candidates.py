@@ -15,6 +15,7 @@ from spatext.data import Timeline
 from spatext.data.declustered import is_declustered
 from spatext.data.extremal_index import intervals_estimate
 from spatext.data.thresholds import DEFAULT_THRESHOLD, Quantile
+from spatext.diagnostics.dependence import Dependence
 from spatext.diagnostics.lags import some_pairs
 from spatext.fitting.estimation import held_where_it_ended, solve
 from spatext.fitting.fit import Fit
@@ -47,10 +48,15 @@ def processes(*, fading: bool) -> list[Process]:
     return [BrownResnick(), inverted, GaussianCopula(), MaxMixture(BrownResnick(), inverted)]
 
 
-def anisotropic(process: Process, fitted: Process) -> Process:
-    """`process` with a direction. A mixture gets one for the part that has more weight."""
+def with_direction(process: Process, fit: Fit) -> Process:
+    """`process` made anisotropic, if the diagnostics of its `fit` call for that.
+
+    Bands of distance cannot judge it. Of a mixture, the heavier part gets the direction.
+    """
+    if not any(check.alarm for check in Dependence(fit).by_distance.direction_checks):
+        return process
     if isinstance(process, MaxMixture):
-        part = "stable" if (fitted.values["weight"] or 0) > 0.5 else "fading"
+        part = "stable" if (fit.process.values["weight"] or 0) > 0.5 else "fading"
         return process.replace(**{f"{part}:anisotropic": True})
     return process.replace(anisotropic=True)
 

@@ -12,7 +12,6 @@ import xarray as xr
 from spatext.core.notes import Note, about_choices, silenced, warn
 from spatext.core.progress import progress
 from spatext.data.thresholds import Quantile
-from spatext.diagnostics.dependence import Dependence
 from spatext.fitting.estimation import held_where_it_ended, solve
 from spatext.fitting.fit import Fit
 from spatext.fitting.problem import Problem
@@ -53,7 +52,7 @@ def auto_fit(data: SpatioTemporalData | xr.DataArray) -> PairwiseResults:
     If χ of nearby sites does not fall with the level beyond chance, only max-stable processes are
     tried. Otherwise inverted, Gaussian and mixed ones are tried as well, at the highest threshold
     that the record bears. The winner is then tried at a lower threshold, and on the nearer half of
-    the pairs.
+    the pairs. It is made anisotropic if its diagnostics call for that.
 
     The score compares observed and expected counts of joint exceedances, over four bands of
     distance and the levels passed once in 0.5, 1, 2 and 4 years (commoner ones in a record of under
@@ -140,14 +139,12 @@ def _search(highest: Problem, evidence: Evidence) -> list[_Trial]:
 def _final_fit(trials: list[_Trial], evidence: Evidence) -> tuple[_Trial | None, Fit]:
     """The best candidate that converges on all its pairs. The list may gain one."""
     for trial in _ranked(trials):
-        # Bands of distance cannot judge a direction, so the diagnostics do.
-        by_direction = Dependence(trial.fit).by_distance.direction_checks
-        options = [trial]
-        if any(check.alarm for check in by_direction):
+        options, process = [trial], candidates.with_direction(trial.process, trial.fit)
+        if process != trial.process:
             turned = _try(
                 trial.base,
                 trial.cutoff,
-                candidates.anisotropic(trial.process, trial.fit.process),
+                process,
                 evidence,
                 None,
             )

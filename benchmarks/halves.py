@@ -21,7 +21,7 @@ def estimates(data):
     res = sx.LedfordTawn(data, sx.Inverted(sx.BrownResnick())).fit()
     table = res.conf_int().set_axis(["lower", "upper"], axis=1).assign(estimate=res.params)
     logs = table.index != "shape"
-    errors = res.bse / np.where(logs, res.params, 1)
+    errors = res.bse / np.where(logs, res.params, 1)  # a level has none
     if res.converged:
         levels = res.return_level(50).to_dataframe("estimate")[table.columns]
         table, logs = pd.concat([table, levels]), np.r_[logs, np.ones(len(levels), bool)]

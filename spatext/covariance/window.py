@@ -24,6 +24,8 @@ def choose_window(series: Floats) -> int:
 def autocorrelations(series: Floats, lags: int) -> Floats:
     """(lags + 1, k): each column's autocorrelation, from lag 0."""
     size = fft.next_fast_len(len(series) + lags, real=True)
+    # A parameter that has run off may have values whose squares leave the range of a float.
+    series = series / np.abs(series).max(axis=0)
     spectrum = fft.rfft(series - series.mean(axis=0), size, axis=0)
     products: Floats = fft.irfft(spectrum.real**2 + spectrum.imag**2, size, axis=0)[: lags + 1]
     return np.asarray(products / products[0])

@@ -44,3 +44,9 @@ def test_columns_without_information_are_passed_over():
 @pytest.mark.parametrize("n", [12, 13, 30, 300])
 def test_a_trend_gets_no_more_than_a_third_of_the_record(n):
     assert 1 <= choose_window(np.arange(n, dtype=float)[:, None]) <= math.ceil(n / 3)
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_the_window_does_not_depend_on_the_unit(unit):
+    series = np.random.default_rng(3).normal(size=(500, 1)).repeat(4, axis=0)
+    assert choose_window(unit * series) == choose_window(series) > 4

@@ -18,6 +18,7 @@ from spatext.models.rendering import BLANK, FitSummary
 from spatext.models.wald import contradicts
 from spatext.processes import GaussianCopula, Inverted, MaxMixture, Process
 from spatext.processes.base import family_name, is_max_stable
+from spatext.processes.nested import idle_parameters
 
 _TITLES = {
     Inverted: "Inverted Max-Stable Process",
@@ -123,7 +124,7 @@ def _coefficients(
     rows = [[*head, f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]]
     (ratios, freedom), pvalues = fit.t_from_zero, fit.pvalues.to_numpy()
     ends, deviates = fit.intervals(alpha).to_numpy(), normal_deviate(ratios.to_numpy(), freedom)
-    untested, idle = contradicts(pvalues, 0.0, ends, alpha), _idle(fit.process)
+    untested, idle = contradicts(pvalues, 0.0, ends, alpha), idle_parameters(fit.process)
     by_site, reasons = tuple(f"{name}[" for name in fit.info.rules), set()
     for k, (name, value, error) in enumerate(
         zip(fit.params.index, fit.params, fit.bse, strict=True)
@@ -132,7 +133,7 @@ def _coefficients(
             continue
         test = [f"{deviates[k]:.3f}", f"{pvalues[k]:.3f}"]
         cells = [number(value), number(error), *test, *map(number, ends[k])]
-        if name.startswith(idle):
+        if name in idle:
             cells = [BLANK] * len(cells)
             weight = fit.process.values["weight"]
             reasons.add(f"not estimated: at a weight of {weight:g}, that part has no effect")
@@ -142,13 +143,6 @@ def _coefficients(
         rows.append([labels[k], *cells])
     key = [["adj.:", _ADJUSTED]] if mark and rows[1:] else []
     return rows, key + [["dashes:", reason] for reason in sorted(reasons)]
-
-
-def _idle(process: Process) -> tuple[str, ...]:
-    """The prefix of the parameters of a mixture's part that has no weight."""
-    if not isinstance(process, MaxMixture) or process.weight not in (0, 1):
-        return ()
-    return ("fading:" if process.weight else "stable:",)
 
 
 def _is_adjusted(fit: Fit) -> bool:

@@ -4,7 +4,7 @@ import argparse
 import warnings
 
 import spatext as sx
-from benchmarks import fits, grids, kernels
+from benchmarks import fading, fits, grids, kernels
 from benchmarks.measuring import REFERENCE_YARDSTICK, yardstick
 from spatext.core.threads import core_count
 
@@ -15,6 +15,8 @@ PARTS = {
     "kernel": lambda _: kernels.kernel_rows(),
     "help": lambda _: [fits.help_row()],
     "grids": grids.grid_rows,
+    "fading": fading.process_rows,
+    "choice": fading.choice_rows,
 }
 ROW = "{:<30}{:>10}  {:<30}{:>7}  {}"
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import spatext as sx
-from benchmarks.measuring import best_time, time_in_r
+from benchmarks.measuring import against_budget, best_time, time_in_r
 
 GRID = 10.0 + 10.0 * np.indices((7, 7)).reshape(2, -1).T
 RANKS = "z <- apply(rain, 2, gev2frech, emp = TRUE); colnames(xy) <- c('east', 'north')"
@@ -84,21 +84,12 @@ def simulation_rows(slowness):
 
 
 def threshold_rows(slowness):
-    def against_budget(label, work, budget):
-        ours, allowed = best_time(work), budget * slowness
-        return (
-            label,
-            f"{ours:.3f} s",
-            f"{allowed:.3f} s, budget",
-            f"{allowed / ours:.1f}",
-            "at least 1",
-        )
 
     fields = np.log(sx.Smith(200, 300, 150).simulate(GRID, 3640, rng=1))
     yield against_budget(
         "7 x 7 sites, all pairs",
         lambda: sx.LedfordTawn(fields, sx.Smith(), cutoff=None).fit(),
-        0.15,
+        0.15 * slowness,
     )
     autumns = real_file("trentino_daily.nc", months=[9, 10, 11])
     if autumns is None:
@@ -107,7 +98,7 @@ def threshold_rows(slowness):
     yield against_budget(
         "Trentino autumns, 30 km",
         lambda: sx.LedfordTawn(autumns.array, sx.BrownResnick(), cutoff=30).fit(),
-        0.25,
+        0.25 * slowness,
     )
     pair = sx.SpatioTemporalData(autumns.array.sel(site=["B8570", "T0129"]).dropna("time"))
     options = {"threshold": 30.05, "margins": sx.GeneralizedPareto("site", "site"), "joint": True}

@@ -53,14 +53,15 @@ def peak_bytes():
     )
 
 
-def fit_here(path, chunks):
+def fit_here(path, chunks, automatic):
     """Print the cost of opening and fitting a file, in a process that does nothing else."""
     sites = [(0, 0), (0, 1), (1, 1)]
     sx.LedfordTawn(
         sx.BrownResnick(2, 1).simulate(sites, 2000, rng=0), sx.Smith(isotropic=True)
     ).fit()
     libraries, start = peak_bytes(), time.perf_counter()
-    res = sx.LedfordTawn(sx.open_data(path, chunks=chunks or None), sx.BrownResnick()).fit()
+    data = sx.open_data(path, chunks=chunks or None)
+    res = sx.auto_fit(data) if automatic else sx.LedfordTawn(data, sx.BrownResnick()).fit()
     cost = {"seconds": time.perf_counter() - start, "peak": peak_bytes(), "libraries": libraries}
     str(res.summary())
     cost |= {"with summary": time.perf_counter() - start, "peak with summary": peak_bytes()}
@@ -76,14 +77,14 @@ def limit_memory(cap):
         os.environ["SPATEXT_MEMORY_LIMIT"] = str(cap)
 
 
-def cost_of(size, folder=None, chunks="", cap=None):
+def cost_of(size, folder=None, chunks="", cap=None, automatic=False):
     with tempfile.TemporaryDirectory(dir=folder) as scratch:
         path = Path(scratch, "rain.nc")
         # In processes of their own, since a child inherits its parent's peak memory.
         run = f"from benchmarks.grids import *; write_rain({str(path)!r}, *{size})"
         subprocess.run([sys.executable, "-c", run], check=True)
         run = f"from benchmarks.grids import *; limit_memory({cap})"
-        run += f"; fit_here({str(path)!r}, {chunks!r})"
+        run += f"; fit_here({str(path)!r}, {chunks!r}, {automatic})"
         done = subprocess.run([sys.executable, "-c", run], check=True, stdout=subprocess.PIPE)
         return json.loads(done.stdout) | {"file": path.stat().st_size}
 

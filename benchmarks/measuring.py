@@ -52,3 +52,14 @@ def time_in_r(package, call, setup="", **tables):
         return None
     done.check_returncode()
     return float(done.stdout.split()[-1])
+
+
+def against_budget(label, work, allowed):
+    ours = best_time(work)
+    return (
+        label,
+        f"{ours:.3f} s",
+        f"{allowed:.3f} s, budget",
+        f"{allowed / ours:.1f}",
+        "at least 1",
+    )

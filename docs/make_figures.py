@@ -28,7 +28,7 @@ def save(figure, name):
 
 def draw_demo():
     data = sx.SpatioTemporalData(simulate_rainfall(seed=0))
-    res = sx.LedfordTawn(data, sx.BrownResnick(), cutoff=30).fit()
+    res = sx.auto_fit(data)
     figure, (left, right) = new_figure(1, 2, size=(9.6, 3.5))
     res.plot_return_level(100, ax=left)
     sx.plots.plot_extremal_coefficient(res, ax=right)
@@ -53,13 +53,15 @@ def draw_trentino(path):
     everything = sx.open_data(path, months=[9, 10, 11])
     (shifted,) = everything.check()
     data = everything.sel(site=[s for s in everything.array.site.values if s not in shifted.sites])
-    smith, best = (sx.LedfordTawn(data, p, cutoff=30).fit() for p in (sx.Smith(), sx.ExtremalT()))
+    best = sx.auto_fit(data)
+    threshold = sx.Quantile(best.selection.query("chosen")["quantile"].item())
+    stable = sx.LedfordTawn(data, sx.ExtremalT(), threshold=threshold, cutoff=None).fit()
 
-    figure, (left, middle, right) = new_figure(1, 3, size=(11.5, 3.6))
-    sx.plots.plot_extremal_coefficient(smith, ax=left).set_title("Smith")
-    sx.plots.plot_extremal_coefficient(best, ax=middle).set_title("Extremal-t")
-    sx.plots.plot_chi_by_level(best, ax=right).set_title("Extremal-t, by level")
+    figure, (left, right) = new_figure(1, 2, size=(9.6, 3.6))
+    sx.plots.plot_chi_by_level(stable, ax=left).set_title("Extremal-t, which is max-stable")
+    sx.plots.plot_chi_by_level(best, ax=right).set_title("The choice of auto_fit")
     save(figure, "trentino-fit.png")
+    save(best.validate().plot(), "trentino-validation.png")
 
     figure, (left, right) = new_figure(1, 2, size=(9.6, 3.6))
     best.plot_return_level(100, ax=left)

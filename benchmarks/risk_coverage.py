@@ -1,7 +1,8 @@
 """How often the 95% intervals of the risk answers hold the truth, and the extremal index's bias.
 
-Run from the project's folder: ``python -m benchmarks.risk_coverage [replicates]``. The truth of a
-site's level is a closed form, and that of the other answers is counted in 50,000 simulated years.
+Run from the project's folder: ``python -m benchmarks.risk_coverage [replicates [process ...]]``.
+The truth of a site's level is a closed form, and that of the other answers is counted in 50,000
+simulated years.
 """
 
 import sys
@@ -11,60 +12,79 @@ import numpy as np
 import pandas as pd
 
 import spatext as sx
-from tests.risk.records import DAYS, PROCESS, SITES, rain, to_rain, true_level
+from tests.risk.records import DAYS, FADING, PROCESS, SITES, rain, to_rain, true_level
 
 YEARS, LEVEL = 40, 70.0
+PROCESSES = {"brown-resnick": PROCESS, **FADING}
 MODELS = {"Ledford-Tawn": sx.LedfordTawn, "block maxima": sx.BlockMaxima}
 
 
-def truths(persistence):
+def models(process):
+    """Yearly maxima have the law of the days only if that is max-stable."""
+    return list(MODELS)[: 2 if process is PROCESS else 1]
+
+
+def truths(process, persistence):
     """By model, since sites exceed together on a day for the one and in a year for the other."""
-    found = {name: [] for name in MODELS}
+    found = {name: [] for name in models(process)}
     for seed in range(10):
-        fields = PROCESS.simulate(SITES, 5000 * DAYS, persistence=persistence, rng=10**6 + seed)
+        fields = process.simulate(SITES, 5000 * DAYS, persistence=persistence, rng=10**6 + seed)
         days = to_rain(fields.values).reshape(-1, DAYS, len(SITES))
-        for name, y in zip(MODELS, (days, days.max(axis=1, keepdims=True)), strict=True):
-            pair = (y[..., :2] > LEVEL).all(axis=2).any(axis=1)
-            four = ((y > true_level(10, persistence)).sum(axis=2) >= 4).any(axis=1)
-            found[name].append(
-                [pair.mean(), four.mean(), np.quantile(y.mean(axis=2).max(axis=1), 0.98)]
-            )
+        for name, y in zip(found, (days, days.max(axis=1, keepdims=True)), strict=False):
+            high, rare = y > LEVEL, y > true_level(10, persistence)
+            events = [
+                high[..., :2].all(axis=2),
+                rare[..., :2].all(axis=2),
+                high.sum(axis=2) >= 3,
+                rare.sum(axis=2) >= 4,
+            ]
+            areal = np.quantile(y.mean(axis=2).max(axis=1), 0.98)
+            found[name].append([*(event.any(axis=1).mean() for event in events), areal])
     levels = [true_level(period, persistence) for period in (10, 100)]
     return {name: [*levels, *np.mean(rows, axis=0)] for name, rows in found.items()}
 
 
-def answers(res):
-    levels = res.return_level([10, 100]).isel(site=0)
-    pair = res.joint_exceedance(["S0", "S1"], level=LEVEL)
-    four = res.joint_exceedance(period=10, at_least=4, draws=1600)
-    areal = res.areal_return_level(50, draws=320)
-    ends = ("", "_lower", "_upper")
+def answers(res, seed):
+    levels, pair = res.return_level([10, 100]).isel(site=0), ["S0", "S1"]
+    simulated = {"draws": 3200, "rng": seed}
+    joint = {
+        "two sites above 70 mm": res.joint_exceedance(pair, level=LEVEL),
+        "two above their 10-year levels": res.joint_exceedance(pair, period=10),
+        "3 of 5 above 70 mm": res.joint_exceedance(level=LEVEL, at_least=3, **simulated),
+        "4 of 5 above their 10-year levels": res.joint_exceedance(
+            None, 10, at_least=4, **simulated
+        ),
+    }
+    areal, ends = res.areal_return_level(50, draws=1600, rng=seed), ("", "_lower", "_upper")
     return {
         "10-year level": (levels[0], levels.lower[0], levels.upper[0]),
         "100-year level": (levels[1], levels.lower[1], levels.upper[1]),
-        "two sites above 70 mm": [pair[f"probability{end}"] for end in ends],
-        "4 of 5 above their 10-year levels": [four[f"probability{end}"] for end in ends],
+        **{name: [x[f"probability{end}"] for end in ends] for name, x in joint.items()},
         "50-year areal level": [areal[f"level{end}"] for end in ends],
     }
 
 
-def replicate(seed, persistence, truth):
-    array = rain(YEARS, persistence, seed)
-    for name, model in MODELS.items():
+def replicate(seed, family, persistence, truth):
+    process = PROCESSES[family]
+    array = rain(YEARS, persistence, seed, process)
+    free = process.replace(**{k: None for k in process.values if not k.endswith("nugget")})
+    for name in models(process):
         try:
-            found = answers(model(array, sx.BrownResnick()).fit())
+            found = answers(MODELS[name](array, free).fit(), seed)
         except sx.DataError as error:
-            print(f"Refused ({name}, {persistence}, {seed}): {error}", file=sys.stderr)
+            print(f"Refused ({family}, {name}, {persistence}, {seed}): {error}", file=sys.stderr)
             continue
         for (answer, values), true in zip(found.items(), truth[name], strict=True):
             value, lower, upper = map(float, values)
-            yield answer, name, persistence, lower <= true <= upper, upper < true, value / true
+            scores = lower <= true <= upper, upper < true, value / true
+            yield family, name, persistence, answer, *scores
 
 
 def tabulate(rows):
-    table = pd.DataFrame(rows, columns=["answer", "model", "phi", "covers", "too low", "ratio"])
+    case = ["process", "model", "phi", "answer"]
+    table = pd.DataFrame(rows, columns=[*case, "covers", "too low", "ratio"])
     summary = {"covers": ["size", "mean"], "too low": "mean", "ratio": "median"}
-    return table.groupby(["answer", "model", "phi"], sort=False).agg(summary)
+    return table.groupby(case, sort=False).agg(summary)
 
 
 def index_bias(persistence):
@@ -86,8 +106,9 @@ if __name__ == "__main__":
                 1 - phi, *index_bias(phi)
             )
         )
-    true, rows = {phi: truths(phi) for phi in (0.0, 0.5)}, []
+    cases = [(family, phi) for family in sys.argv[2:] or PROCESSES for phi in (0.0, 0.5)]
+    true, rows = {(family, phi): truths(PROCESSES[family], phi) for family, phi in cases}, []
     for done in range(1, 1 + (int(sys.argv[1]) if sys.argv[1:] else 200)):
-        rows += [row for phi in true for row in replicate(done, phi, true[phi])]
+        rows += [row for case in cases for row in replicate(done, *case, true[case])]
         if done % 25 == 0:
             print(tabulate(rows).round(3).to_string(), flush=True)

@@ -15,7 +15,7 @@ from spatext.processes.laws.gaussian import GaussianLaw
 from spatext.processes.laws.normal import normal_score
 from spatext.processes.simulation.fields import Fields
 from spatext.processes.simulation.gaussian import GaussianField, smooth_factor
-from spatext.processes.simulation.proposals import Aim, Proposal
+from spatext.processes.simulation.proposals import Aim, Proposal, log_mean
 
 #: The shares of the way to the levels by which a widespread proposal shifts the field's mean.
 _SHIFTS = np.linspace(0.3, 1.2, 7)
@@ -96,9 +96,9 @@ class _GaussianFields(Fields):
 
         def log_ratio(log_z: Floats) -> Floats:
             along = normal_score(log_z) @ weights.T
-            each = np.hstack([share * along - share**2 * squares / 2 for share in _SHIFTS])
-            top = each.max(axis=1)
-            return np.tile(top + np.log(np.exp(each - top[:, None]).mean(axis=1)), (2, 1))
+            each = [share * along - share**2 * squares / 2 for share in _SHIFTS]
+            whole, without_best = aim.mixed(log_mean(np.moveaxis(np.array(each), 0, -1)))
+            return np.array([whole, whole, without_best])
 
         return Proposal(draw, log_ratio)
 

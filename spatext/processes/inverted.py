@@ -18,7 +18,7 @@ from spatext.processes.laws.max_stable import MaxStableLaw
 from spatext.processes.metric import Metric
 from spatext.processes.simulation.fields import Fields
 from spatext.processes.simulation.maxima import MaxStableFields
-from spatext.processes.simulation.proposals import Aim, Proposal
+from spatext.processes.simulation.proposals import Aim, Proposal, log_mean
 from spatext.processes.transforms import Transform
 
 
@@ -115,7 +115,7 @@ class _InvertedFields(Fields):
 
     def widespread(self, aim: Aim, rng: np.random.Generator) -> Proposal:
         """Given that a set's sites pass a share λ of their depths, with chance ``exp(-λ V)``."""
-        depths, chances = aim.depths, np.full(len(aim.sets), 1 / len(aim.sets))
+        depths = aim.depths
         exponents = np.cumsum(self._stable.exponents(aim.sets * depths, aim.draws, rng), axis=0)
 
         def draw(n: int) -> Floats:
@@ -125,7 +125,9 @@ class _InvertedFields(Fields):
         def log_ratio(log_z: Floats) -> Floats:
             shares = np.ascontiguousarray((depth(log_z) / depths).T)
             reached = np.transpose([shares[sites].min(axis=0) for sites in aim.sets])
-            return np.array([aim.ladder.log_ratio(reached, v, chances) for v in exponents])
+            each, moved = (aim.ladder.log_ratios(reached, v) for v in exponents)
+            whole, without_best = aim.mixed(each)
+            return np.array([whole, log_mean(moved), without_best])
 
         return Proposal(draw, log_ratio)
 

@@ -153,7 +153,9 @@ class _RareArea(_Area):
             error = rise * weighted_error(weights * (means >= level)) / (chance * (1 - chance))
             distances = abs(means - level)
             rows = np.flatnonzero(distances <= max(rise * WINDOW, distances.min()))
-            near = np.maximum(weights[0, rows], 1e-300)
+            # Higher means are rarer, which must not pull the window's centre below the level.
+            offsets = np.clip((means[rows] - level) / (rise or 1.0), -WINDOW, WINDOW)
+            near = np.maximum(weights[0, rows], 1e-300) * np.exp((1 - 2 * chance) * offsets)
             solutions.append(_Solution(level, error, log_z[rows], near / near.sum(), rows))
         return solutions
 

@@ -18,6 +18,7 @@ from spatext.processes import Process
 from spatext.risk.draws import BATCHES, batch_error
 from spatext.risk.storms import Storms
 
+_LARGEST_ERROR = 0.5
 _NEGLIGIBLE = 1e-5
 _NUDGE = 1e-5
 _REGIMES_A_BATCH = 12
@@ -51,7 +52,7 @@ class Event:
 
 
 class Tally(NamedTuple):
-    """An event's chance in a field of a random regime, which is 0 if the draws cannot tell."""
+    """An event's chance in a field of a random regime."""
 
     chance: float
     #: Its Monte Carlo standard error.
@@ -62,6 +63,11 @@ class Tally(NamedTuple):
     by_regime: Floats
     #: The regimes' mean ``-log(1 - chance)``, over that of the mean chance; 1 if they are alike.
     unevenness: float
+
+    @property
+    def is_measured(self) -> bool:
+        """Otherwise few draws or none reached the event, and the chance may be far too low."""
+        return self.chance > 1e-300 and self.error < _LARGEST_ERROR * self.chance
 
     @classmethod
     def of(cls, weights: Floats, chances: Floats, gradients: Floats) -> Tally:

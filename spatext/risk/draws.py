@@ -38,7 +38,9 @@ class Draws:
 
 def batch_error(batches: Floats) -> Floats:
     """The Monte Carlo standard error of the mean over the first axis."""
-    return np.asarray(batches.std(axis=0, ddof=1) / np.sqrt(len(batches)))
+    # The squares of very small chances would underflow.
+    unit = np.ldexp(1.0, np.frexp(abs(batches).max(axis=0))[1])
+    return np.asarray(unit * (batches / unit).std(axis=0, ddof=1) / np.sqrt(len(batches)))
 
 
 def precision_notes(relative_error: Floats, what: str, draws: int) -> list[Note]:

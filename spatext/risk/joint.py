@@ -236,11 +236,14 @@ def _counter(question: Question, draws: Draws | None, intensities: Floats) -> tu
 
 
 def _resolved(counter: Counter, process: Process, event: Event) -> tuple[Event, Tally]:
-    """The event and its tally; if the draws miss it, the nearest that needs fewer sites."""
+    """The event and its tally, or if the draws miss it, those of an event that it implies.
+
+    If ``k`` of the sites exceed, ``k - m`` do among all but the last ``m``.
+    """
     best, reached, missed, count = None, 0, event.at_least + 1, event.at_least
     while missed - reached > 1:
-        easier = replace(event, at_least=count)
-        if (tally := counter.tally(process, easier)).chance > 1e-300:
+        easier = Event(event.n_counted - event.at_least + count, count, event.required)
+        if (tally := counter.tally(process, easier)).is_measured:
             best, reached = (easier, tally), count
         else:
             missed = count

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -17,10 +19,12 @@ from spatext.risk.draws import Draws
 
 #: Derivatives average over fields within this of the level, in the log of a site's frequency.
 WINDOW = 0.5
-#: The standard errors by which the process is moved, for differences between coupled fields.
-COUPLED_STEP = 0.1
+#: The standard errors by which the process is moved. Coupled fields allow a small step, and a range
+#: that is known only to a factor of two needs one.
+COUPLED_STEP = 0.02
 _COUPLED_SHARE, _FEWEST_COUPLED = 0.25, 2_400
-_SETS = 48
+#: All the sets of sites that could bring an event are listed, up to a limit, or else a sample.
+_MOST_SETS, _SETS = 256, 64
 _TO_THE_LEVELS = Ladder(((0.0, 1.0), (0.6, 1.0), (0.97, 1.0)))
 _TO_ANY_LEVEL = Ladder(((0.0, 1.0), (0.2, 0.8)))
 
@@ -34,14 +38,17 @@ class RareFields(Draws):
 
     def at_event(self, event: Event, intensities: Floats) -> Aim:
         """For an event at levels with these intensities."""
-        counted = np.arange(len(intensities)) < event.n_counted
-        origins = np.maximum(intensities, 1e-300) * counted
-        if event.required is not None:
-            origins = 1.0 * (np.arange(len(intensities)) == event.required)
-        sets = self._neighbourhoods(np.full(_SETS, event.at_least), intensities, counted, origins)
-        if event.required is not None:
-            sets[:, event.required] = True
-        return self._aim(intensities, origins, sets, _TO_THE_LEVELS)
+        sites = np.arange(len(intensities))
+        counted, required = sites < event.n_counted, sites == event.required
+        origins = 1.0 * required if required.any() else np.maximum(intensities, 1e-300) * counted
+        others = sites[counted & ~required & (intensities > 0)]
+        lacking = event.at_least - int((counted & required).sum())
+        if sampled := math.comb(len(others), lacking) > _MOST_SETS:
+            sizes = np.full(_SETS, event.at_least)
+            sets = self._neighbourhoods(sizes, intensities, counted, origins)
+        else:
+            sets = np.array([np.isin(sites, s) for s in itertools.combinations(others, lacking)])
+        return self._aim(intensities, origins, sets | required, sampled, _TO_THE_LEVELS)
 
     def at_mean(self, chance: float) -> Aim:
         """For a weighted mean over the sites, at levels that are passed with `chance` or more."""
@@ -49,10 +56,10 @@ class RareFields(Draws):
         intensities = np.full(n_sites, -np.log1p(-chance))
         sizes = np.ceil(n_sites * np.linspace(0, 1, _SETS + 1)[1:])
         sets = self._neighbourhoods(sizes, intensities, np.ones(n_sites, bool), self.weights)
-        return self._aim(intensities, self.weights, sets, _TO_ANY_LEVEL)
+        return self._aim(intensities, self.weights, sets, n_sites > 2, _TO_ANY_LEVEL)
 
     def draw(self, process: Process, aim: Aim, *, coupled: bool = False) -> tuple[Floats, Floats]:
-        """The logs of fields, and two rows of weights, as `Fields.draw_rare` has them.
+        """The logs of fields, and three rows of weights, as `Fields.draw_rare` has them.
 
         `coupled` fields are fewer and not exact, but they move smoothly with the process.
         """
@@ -63,9 +70,12 @@ class RareFields(Draws):
         log_z, log_weights = fields.draw_rare(aim, rng)
         return log_z, np.exp(log_weights)
 
-    def _aim(self, intensities: Floats, origins: Floats, sets: Bools, ladder: Ladder) -> Aim:
+    def _aim(
+        self, intensities: Floats, origins: Floats, sets: Bools, sampled: bool, ladder: Ladder
+    ) -> Aim:
         sets = np.unique(sets[sets.sum(axis=1) > 1], axis=0)
-        return Aim(intensities, origins / origins.sum(), sets, ladder, self.draws)
+        have_peers = sampled & ~sets.all(axis=1)
+        return Aim(intensities, origins / origins.sum(), sets, have_peers, ladder, self.draws)
 
     def _neighbourhoods(
         self, sizes: Floats, intensities: Floats, eligible: Bools, origins: Floats
@@ -83,15 +93,16 @@ class RareFields(Draws):
 
 
 def weighted_error(terms: Floats) -> float:
-    """The Monte Carlo error of the mean of independent terms, under the two rows of weights.
+    """The Monte Carlo error of the mean of independent terms, under the three rows of weights.
 
-    Where a few terms make most of the variance, it tends to be too low. So it is widened by
-    Student's t, with their effective number as the degrees of freedom.
+    Fields that no draw reached add to the variance unseen. So it is taken as it would be had each
+    field's best set not been listed. Where a few terms make most of it, it still tends to be too
+    low, and is widened by Student's t with their effective number as the degrees of freedom.
     """
     if not (largest := terms[0].max()):
         return 0.0
-    scaled = terms / largest
-    freedom = max(np.sum(scaled[0] ** 2) ** 2 / np.sum(scaled[0] ** 4), 2.0)
+    own, moved, unlisted = terms / largest
+    freedom = max(np.sum(own**2) ** 2 / np.sum(own**4), 2.0)
     widening = special.stdtrit(freedom, 0.975) / special.ndtri(0.975)
-    sampling = widening * scaled[0].std(ddof=1) / np.sqrt(terms.shape[1])
-    return float(largest * np.hypot(sampling, (scaled[1] - scaled[0]).mean()))
+    variance = max(np.mean(own * unlisted) - own.mean() ** 2, 0.0) / len(own)
+    return float(largest * np.hypot(widening * np.sqrt(variance), (moved - own).mean()))

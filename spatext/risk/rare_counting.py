@@ -16,14 +16,11 @@ from spatext.risk.counting import Event, Tally
 from spatext.risk.draws import BATCHES
 from spatext.risk.rare import WINDOW, RareFields, weighted_error
 
-#: An estimate that rests in effect on fewer fields is likely far too low, by an unknown factor.
-_FEWEST_FIELDS = 10
-
 
 class _Count(NamedTuple):
     """Weighted sums over the fields, for an event or for its failure."""
 
-    #: Each field's term, under the two rows of weights.
+    #: Each field's term, under the three rows of weights.
     terms: Floats
     #: (batches, regimes)
     chances: Floats
@@ -51,22 +48,18 @@ class RareCounter:
     def tally(self, process: Process, event: Event) -> Tally:
         weights, fields = self._regimes(event), self._draw(process, event, coupled=False)
         count, (whole, slopes) = self._count(event, *fields, False), self._whole(event)
-        failures = bool(count.terms[0].mean() > self._shares @ whole / 2)
+        total = float(self._shares @ whole)
+        failures = bool(count.terms[0].mean() > total / 2)
         count = self._count(event, *fields, True) if failures else count
         chance, error = float(count.terms[0].mean()), weighted_error(count.terms)
         gradients = count.gradients * (chance / count.smooth if count.smooth else 0.0)
         self._counted[event] = failures, chance
         if failures:
             # Failures that no field showed may yet be as likely as one field is.
-            unseen = 0.0 if chance else float(self._shares @ whole) / self._rare.draws
+            unseen = 0.0 if chance else total / self._rare.draws
             tally = Tally.of(weights, np.maximum(whole - count.chances, 0), slopes - gradients)
-            return tally._replace(
-                chance=self._shares @ whole - chance - unseen, error=error + unseen
-            )
-        scaled = count.terms[0] / (count.terms[0].max() or 1.0)
-        enough = scaled.sum() ** 2 > _FEWEST_FIELDS * (scaled @ scaled)
-        tally = Tally.of(weights, count.chances, gradients)
-        return tally._replace(chance=chance * enough, error=error)
+            return tally._replace(chance=total - chance - unseen, error=error + unseen)
+        return Tally.of(weights, count.chances, gradients)._replace(chance=chance, error=error)
 
     def chance(self, process: Process, event: Event) -> float:
         failures, chance = self._counted[event]

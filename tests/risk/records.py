@@ -12,6 +12,12 @@ from spatext.models.results import fit_of
 
 SITES = np.array([[0.0, 0.0], [9.0, 2.0], [3.0, 14.0], [21.0, 17.0], [30.0, 3.0]])
 PROCESS = sx.BrownResnick(25, 1.0)
+INVERTED = sx.Inverted(sx.BrownResnick(200, 1.0))
+FADING = {
+    "inverted": INVERTED,
+    "gaussian": sx.GaussianCopula(120, 1.0),
+    "mixture": sx.MaxMixture(PROCESS, INVERTED, 0.3),
+}
 DAYS, LOC, SCALE, SHAPE = 91, -3.0, 8.0, 0.1
 
 

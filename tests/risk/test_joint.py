@@ -108,7 +108,12 @@ def test_the_interval_is_the_delta_method_over_every_estimate():
         [found[f"{name}_{end}"] for name in ("probability", "conditional")]
         for end in ("lower", "upper")
     ]
-    np.testing.assert_allclose(np.diff(special.logit(ends), axis=0)[0] / 2, expected, rtol=1e-3)
+    np.testing.assert_allclose(np.diff(special.logit(ends)[:, 1]) / 2, expected[1], rtol=1e-3)
+    # The margins' part of the rate's interval is bent, but hardly so over a short way.
+    found = res.joint_exceedance(PAIR, level=levels, alpha=0.99)
+    width = special.logit(found.probability_upper) - special.logit(found.probability_lower)
+    influence = fit_of(res).uncertainty.influence.combine(np.array(slopes))
+    assert width / 2 == pytest.approx(fit_of(res).uncertainty.errors(influence, 0.99)[1][0], 1e-3)
 
 
 @pytest.mark.parametrize("model", [sx.LedfordTawn, sx.BlockMaxima])

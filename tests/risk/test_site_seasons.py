@@ -110,7 +110,8 @@ def test_the_interval_follows_the_margins_of_every_season(asked):
 
     def answer(x):
         moved = with_state(res, tails=replace(tails, coefficients=x))
-        return moved.joint_exceedance(PAIR, given="S0", extremal_index=1, **asked)
+        # Over so short a way, the interval at a given level is not bent.
+        return moved.joint_exceedance(PAIR, given="S0", extremal_index=1, alpha=0.99, **asked)
 
     def log_odds(found, end=""):
         return special.logit([found["rate" + end] / 365.25, found["conditional" + end]])
@@ -118,7 +119,7 @@ def test_the_interval_follows_the_margins_of_every_season(asked):
     x = tails.coefficients
     steps = 1e-5 * np.eye(len(x))
     slopes = np.array([log_odds(answer(x + h)) - log_odds(answer(x - h)) for h in steps]) / 2e-5
-    expected = uncertainty.errors(uncertainty.influence.combine(slopes), 0.05)[1]
+    expected = uncertainty.errors(uncertainty.influence.combine(slopes), 0.99)[1]
     found = answer(x)
     np.testing.assert_allclose(log_odds(found, "_upper") - log_odds(found), expected, rtol=1e-3)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from spatext.core.arrays import Floats, Ints
 from spatext.processes.laws.inverted import depth
-from spatext.processes.simulation.proposals import Aim, Ladder, Proposal, either
+from spatext.processes.simulation.proposals import Aim, Ladder, Proposal, either, log_mean
 
 #: A field that reaches the levels at many sites is far above them at some.
 _BEYOND_THE_LEVELS = (1.0, 1.5)
@@ -43,7 +43,7 @@ class Fields(ABC):
     def draw_rare(self, aim: Aim, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Independent fields, mostly rare, and the log weights that give them this law.
 
-        The weights have the two rows of `Proposal.log_ratio`.
+        The weights have the three rows of `Proposal.log_ratio`.
         """
         proposal = self.proposal(aim, rng)
         log_z = proposal.draw(aim.draws)
@@ -61,12 +61,11 @@ class Fields(ABC):
 
         def log_ratio(log_z: Floats) -> Floats:
             reached = depth(log_z[:, used]) / depths[used]
-            return np.tile(ladder.log_ratio(reached, depths[used], aim.origins[used]), (2, 1))
+            each = ladder.log_ratios(reached, depths[used]) + np.log(aim.origins[used] * len(used))
+            return np.tile(log_mean(each), (3, 1))
 
-        single, wide = (
-            Proposal(draw, log_ratio),
-            self.widespread(aim, rng) if len(aim.sets) else None,
-        )
+        single = Proposal(draw, log_ratio)
+        wide = self.widespread(aim, rng) if len(aim.sets) else None
         return either(single, wide, rng) if wide else single
 
     def widespread(self, aim: Aim, rng: np.random.Generator) -> Proposal | None:

@@ -21,7 +21,8 @@ from spatext.processes.simulation.gaussian import tie_breakers
 _MOST_NEIGHBOURS = 24
 _BLOCK_VALUES = 2**22
 _CHUNK_VALUES = 2**16
-_STORMS_A_FIELD = 16
+#: An exponent takes so many storms a field, and fewer where many exponents share the error.
+_STORMS_A_FIELD, _FEW_EXPONENTS = 16, 24
 
 
 class MaxStableFields(Fields):
@@ -56,7 +57,7 @@ class MaxStableFields(Fields):
         It is the ratio of a storm's mean peak to its mean total, times the row's total. Enough
         storms are drawn for it to add little to the error of `n` fields.
         """
-        rounds, totals = _STORMS_A_FIELD, intensities.sum(axis=1)
+        rounds = math.ceil(_STORMS_A_FIELD * min(_FEW_EXPONENTS / len(intensities), 1))
         origins = np.arange(max(n, self._n_sites)) % self._n_sites
         members = [np.flatnonzero(row) for row in intensities]
         moments = np.zeros((5, len(intensities)))
@@ -71,7 +72,7 @@ class MaxStableFields(Fields):
                 moments[:, k] += peak.sum(), total.sum(), peak @ peak, peak @ total, total @ total
         ratio = moments[0] / moments[1]
         scatter = np.maximum(moments[2] - 2 * ratio * moments[3] + ratio**2 * moments[4], 0)
-        return np.asarray(totals * [ratio, np.sqrt(scatter) / moments[1]])
+        return np.asarray(intensities.sum(axis=1) * [ratio, np.sqrt(scatter) / moments[1]])
 
     def _storms(self, origins: Ints, rng: np.random.Generator) -> Floats:
         """The logs of extremal functions."""

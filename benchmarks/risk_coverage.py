@@ -15,7 +15,9 @@ import spatext as sx
 from tests.risk.records import DAYS, FADING, PROCESS, SITES, rain, to_rain, true_level
 
 YEARS, LEVEL = 40, 70.0
-PROCESSES = {"brown-resnick": PROCESS, **FADING}
+#: Five sites hardly tell the parts of the first mixture apart. Those of the second differ clearly.
+DISTINCT = sx.MaxMixture(sx.BrownResnick(200, 1), sx.Inverted(sx.BrownResnick(40, 1)), 0.3)
+PROCESSES = {"brown-resnick": PROCESS, **FADING, "distinct-mixture": DISTINCT}
 MODELS = {"Ledford-Tawn": sx.LedfordTawn, "block maxima": sx.BlockMaxima}
 
 

@@ -23,10 +23,10 @@ from spatext.margins.bulk import Bulk, WholeMargins
 from spatext.margins.curves import Curves, index_gradients
 from spatext.processes import Process
 from spatext.risk.draws import BATCHES, Draws, batch_error, precision_notes
-from spatext.risk.intervals import Gradient, bound_notes, skewed
+from spatext.risk.intervals import SMALL_STEP, Gradient, bound_notes, skewed
 from spatext.risk.levels import spans
 from spatext.risk.question import Question
-from spatext.risk.rare import COUPLED_STEP, WINDOW, RareFields, weighted_error
+from spatext.risk.rare import WINDOW, RareFields, weighted_error
 from spatext.risk.storms import Storms, has_storms
 
 _SPACING = 0.7
@@ -61,7 +61,7 @@ def areal_return_level(
     gradient, numbers = Gradient(question, 2 * len(levels)), np.arange(2 * len(levels))[:, None]
     gradient.add_margins(question.gradients(gradients_of), numbers)
     gradient.add_indices(index_gradients(gradients_of, curves), numbers)
-    gradient.add_process(answers_of, 1.0 if by_storms else COUPLED_STEP, central=by_storms)
+    gradient.add_process(answers_of, 1.0 if by_storms else SMALL_STEP, central=by_storms)
     errors = np.array([solution.error for solution in solutions])
     level_width, factor_width = np.split(gradient.half_widths(np.r_[errors, errors / divisor]), 2)
     span = spans(curves, at_sites) @ shares * np.where(factor > 0, factor, 1.0)
@@ -143,13 +143,17 @@ class _RareArea(_Area):
         self._rare = RareFields(question.state.geometry.take(question.sites), weights, draws, rng)
         super().__init__(question, bulk, self._rare, per_step)
         self._aim = self._rare.at_mean(self._chances.min())
+        self._windows = special.expit(special.logit(self._chances)[:, None] + [-WINDOW, WINDOW])
 
     def solve(self, process: Process) -> list[_Solution]:
         log_z, weights = self._rare.draw(process, self._aim)
         means = self._means(log_z)
+        order = np.argsort(-means)
+        above = (np.cumsum(weights[0, order]) - weights[0, order] / 2) / len(means)
         solutions = []
-        for chance, levels in zip(self._chances, self._quantiles(means, weights[0]), strict=True):
-            level, rise = levels[len(levels) // 2], (levels[-1] - levels[0]) / (2 * WINDOW)
+        for chance, window in zip(self._chances, self._windows, strict=True):
+            high, level, low = np.interp([window[0], chance, window[1]], above, means[order])
+            rise = (high - low) / (2 * WINDOW)
             error = rise * weighted_error(weights * (means >= level)) / (chance * (1 - chance))
             distances = abs(means - level)
             rows = np.flatnonzero(distances <= max(rise * WINDOW, distances.min()))
@@ -160,16 +164,13 @@ class _RareArea(_Area):
         return solutions
 
     def levels(self, process: Process) -> Floats:
-        """For a process near the fitted one, but for a constant."""
+        """For a process near the fitted one. Quantiles are smooth once averaged over a window."""
         log_z, weights = self._rare.draw(process, self._aim, coupled=True)
-        return np.asarray(self._quantiles(self._means(log_z), weights[0]).mean(axis=1))
-
-    def _quantiles(self, means: Floats, weights: Floats) -> Floats:
-        """For each chance, the rising levels across a window of log odds around it."""
+        means = self._means(log_z)
         order = np.argsort(-means)
-        above = (np.cumsum(weights[order]) - weights[order] / 2) / len(means)
-        window = special.logit(self._chances)[:, None] + np.linspace(WINDOW, -WINDOW, 101)
-        return np.asarray(np.interp(special.expit(window), above, means[order]))
+        above = np.r_[0, np.cumsum(weights[0, order])] / len(means)
+        inside = np.diff(np.clip(above, *self._windows.T[..., None]))
+        return np.asarray(inside @ means[order] / np.maximum(inside.sum(axis=1), 1e-300))
 
 
 class _StormArea(_Area):

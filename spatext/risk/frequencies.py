@@ -18,6 +18,8 @@ from spatext.risk.question import LONGEST_PERIOD, Question
 
 _SIDES = np.array([[-1.0], [1.0]])
 _MOST_INTENSE = 30.0
+#: The band widens again below the threshold, so a longer stride could pass over its narrow part.
+_LONGEST_STRIDE = 2.0
 _TOLERANCE, _MOST_STEPS = 1e-7, 60
 
 
@@ -56,13 +58,13 @@ def stretch_of(question: Question, levels: Floats) -> Stretch:
 def _first_roots(function: Callable[[Floats], Floats], step: Floats, limits: Floats) -> Floats:
     """Where functions that are negative at 0 first reach zero, or else their `limits`.
 
-    The search doubles its way out, and then closes in by the Illinois form of false position.
+    The search strides out, and then closes in by the Illinois form of false position.
     """
     low, high = np.zeros_like(limits), np.minimum(step, limits)
     at_low, at_high = function(low), function(high)
     while (short := (at_high < 0) & (high < limits)).any():
         low, at_low = np.where(short, high, low), np.where(short, at_high, at_low)
-        high = np.where(short, np.minimum(2 * high, limits), high)
+        high = np.where(short, np.minimum(high + np.minimum(high, _LONGEST_STRIDE), limits), high)
         at_high = function(high)
     active = at_high > 0
     for _ in range(_MOST_STEPS):

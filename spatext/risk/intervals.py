@@ -15,6 +15,9 @@ from spatext.fitting.risk_state import RiskState
 from spatext.processes import Process
 from spatext.risk.question import Question
 
+#: In standard errors. It suits an answer that is smooth in the process, even along the bent ridge
+#: of a range that is hardly known.
+SMALL_STEP = 1e-3
 _HALVINGS = 30
 
 

@@ -25,9 +25,9 @@ from spatext.processes import Process
 from spatext.risk.counting import Counter, Event, ExactCounter, SimulatedCounter, Tally
 from spatext.risk.draws import Draws, precision_notes
 from spatext.risk.frequencies import stretch_of
-from spatext.risk.intervals import Gradient, bound_notes
+from spatext.risk.intervals import SMALL_STEP, Gradient, bound_notes
 from spatext.risk.question import Question, find_sites
-from spatext.risk.rare import COUPLED_STEP, RareFields
+from spatext.risk.rare import RareFields
 from spatext.risk.rare_counting import RareCounter
 from spatext.risk.storms import Storms, has_storms
 
@@ -150,7 +150,7 @@ def _answer(
             "By the fitted margins, these sites never reach their levels at the same time of "
             "year. Lower the levels, the period or at_least."
         )
-    counter, distance = _counter(question, storms, intensities)
+    counter = _counter(question, storms, intensities)
     found = [_resolved(counter, state.process, event) for event in events]
     counted, tallies = [event for event, _ in found], [tally for _, tally in found]
     bounded = np.array([a != b for a, b in zip(counted, events, strict=True)])
@@ -184,6 +184,7 @@ def _answer(
         return units * log_odds(np.array([counter.chance(process, e) for e in counted]) / divisors)
 
     gradient, numbers = Gradient(question, len(events)), np.arange(len(events))[:, None]
+    distance = 1.0 if isinstance(storms, Storms) else SMALL_STEP
     gradient.add_process(moved, distance, central=not isinstance(storms, RareFields))
     # Longer slots are fewer, which the rate feels and the conditional chance does not.
     fewer = (numbers == 0) - gradients.sum(axis=(1, 2))[:, None]
@@ -224,15 +225,14 @@ def _answer(
     return answer
 
 
-def _counter(question: Question, draws: Draws | None, intensities: Floats) -> tuple[Counter, float]:
-    """The way to count, and the step in standard errors by which to move the process."""
+def _counter(question: Question, draws: Draws | None, intensities: Floats) -> Counter:
     state, shares = question.state, question.shares
     if isinstance(draws, Storms):
-        return SimulatedCounter(draws, state.process, intensities, shares), 1.0
+        return SimulatedCounter(draws, state.process, intensities, shares)
     if isinstance(draws, RareFields):
-        return RareCounter(draws, state.process, intensities, shares), COUPLED_STEP
+        return RareCounter(draws, state.process, intensities, shares)
     lags = state.geometry.lags(question.sites[:1], question.sites[-1:])
-    return ExactCounter(lags, intensities, shares), 1e-3
+    return ExactCounter(lags, intensities, shares)
 
 
 def _resolved(counter: Counter, process: Process, event: Event) -> tuple[Event, Tally]:

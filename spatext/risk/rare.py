@@ -19,9 +19,6 @@ from spatext.risk.draws import Draws
 
 #: Derivatives average over fields within this of the level, in the log of a site's frequency.
 WINDOW = 0.5
-#: The standard errors by which the process is moved. Coupled fields allow a small step, and a range
-#: that is known only to a factor of two needs one.
-COUPLED_STEP = 0.02
 _COUPLED_SHARE, _FEWEST_COUPLED = 0.25, 2_400
 #: All the sets of sites that could bring an event are listed, up to a limit, or else a sample.
 _MOST_SETS, _SETS = 256, 64

@@ -177,7 +177,7 @@ def test_an_event_that_no_draw_reached_gets_an_upper_bound(process):
     fields = process.simulate(sites, 30, rng=1)
     res = sx.BlockMaxima(fields, process, block=None, margins="frechet").fit()
     with pytest.warns(sx.DataWarning, match=r"periods 1000\b.*upper bound"):
-        found = res.joint_exceedance(period=[1.05, 1000], draws=800)
+        found = res.joint_exceedance(period=[1.05, 1000], draws=4800)
     common, rare = found.isel(period=0), found.isel(period=1)
     assert common.rate_lower < 1.05**-30 < common.rate_upper
     assert rare.rate_lower == 0 < 1e-3**30 < rare.rate == rare.rate_upper < 1e-3

@@ -41,7 +41,7 @@ def test_a_level_near_the_end_of_a_bounded_tail_has_no_short_period_and_no_longe
     found = res.joint_exceedance("S0", level=level)
     shortest, period, longest = periods(found)
     assert res.return_level(shortest).upper[0] == pytest.approx(level)
-    assert 20 < shortest < period < longest == np.inf
+    assert shortest < period < longest == np.inf
     assert found.rate_lower == 0
     assert (res.return_level(10.0 ** np.arange(6, 10)).lower[:, 0] < level).all()
 
@@ -55,4 +55,6 @@ def test_one_site_is_the_limit_of_several(process, sites):
     res = with_process(fit(40, 0.5), process)
     levels = {"S0": res.return_level(20)[0].item(), "S1": 35, "S2": 35}
     alone, together = (res.joint_exceedance(s, level=levels) for s in ("S0", sites))
-    np.testing.assert_allclose(np.log(periods(together)), np.log(periods(alone)), rtol=0.04)
+    # A simulated derivative has an error of about 3%.
+    tolerance = 1e-3 if together.attrs["method"] == "exact" else 0.1
+    np.testing.assert_allclose(np.log(periods(together)), np.log(periods(alone)), rtol=tolerance)

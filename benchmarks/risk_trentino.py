@@ -2,6 +2,7 @@
 
 Run as ``python benchmarks/risk_trentino.py trentino_daily.nc``. The regional rows use the gauges
 that observed nearly every day of the years that are compared, and the days that all of them did.
+An inverted Brown-Resnick process comes first, and then the max-stable one.
 """
 
 import sys
@@ -88,9 +89,11 @@ def region(res, rain):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sx.DataWarning)
     data = sx.open_data(sys.argv[1], months=[9, 10, 11])
-    res = sx.LedfordTawn(data, sx.BrownResnick(), cutoff=30).fit()
-    fitted = data.sel(site=res.margins.site.values)
-    print(res, "extremal index", sx.extremal_index(data).quantile([0, 0.5, 1]).values.round(2))
-    points(res, fitted.array)
-    pairs(res, fitted.array, fitted.distances())
-    region(res, fitted.array)
+    print("Extremal index", sx.extremal_index(data).quantile([0, 0.5, 1]).values.round(2))
+    for process in (sx.Inverted(sx.BrownResnick()), sx.BrownResnick()):
+        res = sx.LedfordTawn(data, process).fit()
+        fitted = data.sel(site=res.margins.site.values)
+        print(res.process)
+        points(res, fitted.array)
+        pairs(res, fitted.array, fitted.distances())
+        region(res, fitted.array)

@@ -127,7 +127,8 @@ class RiskMethods:
         alpha, at, steps_per_year, extremal_index
             As for `return_level`.
         draws : int, optional
-            The number of storms to draw. By default from 32,000 for a few sites to 1,600 for many.
+            The number of storms or fields to draw. By default from 32,000 for a few sites to 1,600
+            for many.
         rng : int or numpy.random.Generator, default 0
             The seed is fixed, so that a question always gets the same answer.
 
@@ -138,6 +139,12 @@ class RiskMethods:
             over that, in years) and, with `given`, `conditional`. Each has its interval beside it,
             as `rate_lower` and `rate_upper`. The intervals include the Monte Carlo standard
             errors, which are `rate_mc_error` and `conditional_mc_error`. `level` is over `site`.
+            If the event is too rare for the draws, `rate` is an upper bound, with a warning.
+
+        Notes
+        -----
+        For one site at a given `level`, the interval of the period holds just those periods whose
+        interval from `return_level` holds that level. It may have no upper end.
 
         Examples
         --------

@@ -1,9 +1,4 @@
-"""How often several sites exceed their levels together.
-
-A year is cut into slots as long as a mean storm, so that a storm counts once. Each site keeps its
-own yearly number of storms, and the slots' maxima have the fitted dependence. With seasonal
-covariates each slot has the margins of its own regime.
-"""
+"""How often several sites exceed their levels together."""
 
 from __future__ import annotations
 
@@ -12,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import special
 
 from spatext.core.arguments import check_count
 from spatext.core.arrays import Bools, Floats
@@ -20,19 +14,17 @@ from spatext.core.errors import DataError
 from spatext.core.notes import about_answers
 from spatext.core.text import listing
 from spatext.data.site_values import by_site
-from spatext.margins.curves import Curves, index_gradients
 from spatext.processes import Process
 from spatext.risk.counting import Counter, Event, ExactCounter, SimulatedCounter, Tally
 from spatext.risk.draws import Draws, precision_notes
-from spatext.risk.frequencies import stretch_of
-from spatext.risk.intervals import SMALL_STEP, Gradient, bound_notes
+from spatext.risk.intervals import bound_notes
 from spatext.risk.question import Question, find_sites
 from spatext.risk.rare import RareFields
 from spatext.risk.rare_counting import RareCounter
+from spatext.risk.slots import Slots, with_intervals
 from spatext.risk.storms import Storms, has_storms
 
 _MOST_INTENSE = 30.0
-_SURE = 1 - 1e-12
 
 
 def joint_exceedance(
@@ -58,12 +50,12 @@ def joint_exceedance(
 
     if level is not None:
         own = levels[reached]
-        answer = _answer(question, events, question.curves.storms(own), storms, own)
+        answer = _answer(Slots(question, question.curves.storms(own), own), events, storms)
         answer = answer.drop_vars("level").assign(level=xr.Variable("site", levels, question.units))
     else:
         periods = question.periods(period)
         each = [
-            _answer(question, events, np.repeat(rate, n_sites), storms, None)
+            _answer(Slots(question, np.repeat(rate, n_sites), None), events, storms)
             for rate in question.storms(periods)
         ]
         answer = xr.concat(each, "period") if periods.ndim else each[0]
@@ -126,103 +118,45 @@ def _reachable(question: Question, levels: Floats, event: Event) -> Bools:
     return ~never
 
 
-def _answer(
-    question: Question,
-    events: list[Event],
-    per_step: Floats,
-    storms: Draws | None,
-    levels: Floats | None,
-) -> xr.Dataset:
-    """The answer for sites with `per_step` storms a step, which come from `levels` if given."""
-    state, index = question.state, question.state.tails.index[question.sites]
-    shares, slots = question.shares, question.steps_per_year * index.mean()
-
-    def storms_by_regime(curves: Curves) -> Floats:
-        own = curves.levels(per_step) if levels is None else levels
-        return curves.index * curves.intensities(own)
-
-    # In a year of one regime, a period says how often each site exceeds, whatever its margin.
-    by_margins = levels is not None or len(shares) > 1
-    by_regime = storms_by_regime(question.curves) if by_margins else per_step[None]
-    intensities = by_regime / index.mean()
+def _answer(slots: Slots, events: list[Event], draws: Draws | None) -> xr.Dataset:
+    """The answer for one level at each site."""
+    question, intensities = slots.question, slots.intensities
     if not events[-1].deciding(intensities).any():
         raise DataError(
             "By the fitted margins, these sites never reach their levels at the same time of "
             "year. Lower the levels, the period or at_least."
         )
-    counter = _counter(question, storms, intensities)
-    found = [_resolved(counter, state.process, event) for event in events]
+    counter = _counter(question, draws, intensities)
+    found = [_resolved(counter, question.state.process, event) for event in events]
     counted, tallies = [event for event, _ in found], [tally for _, tally in found]
+    divisors = np.ones(len(events))
+    if (required := events[-1].required) is not None:
+        divisors[1] = question.shares @ -np.expm1(-intensities[:, required])
+        tallies[1] = _given(tallies[1], counted[1], required, slots)
+
+    def chances_at(process: Process) -> Floats:
+        return np.array([counter.chance(process, event) for event in counted]) / divisors
+
+    chances = with_intervals(slots, tallies, chances_at, draws)
     bounded = np.array([a != b for a, b in zip(counted, events, strict=True)])
-    required = events[-1].required
-    # The second event's chance is divided by that of its required site.
-    singles = shares @ -np.expm1(-intensities)
-    divisors = np.array([1.0 if e.required is None else singles[e.required] for e in events])
-
-    def log_odds(chances: Floats) -> Floats:
-        return np.asarray(special.logit(np.clip(chances, 1e-300, _SURE)))
-
-    chance = np.minimum([tally.chance for tally in tallies] / divisors, 1.0)
-    errors = np.array([tally.error for tally in tallies]) / divisors
-    gradients = np.array([tally.gradients for tally in tallies]) / divisors[:, None, None]
-    if required is not None:
-        own = intensities[:, required]
-        gradients[1, :, required] -= chance[1] * shares * own * np.exp(-own) / divisors[1]
-        if counted[1].at_least == 1 and required < counted[1].n_counted:
-            chance[1], errors[1], gradients[1] = 1.0, 0.0, 0.0
-    # Intervals are found in the log odds. At given levels the rate's is found in the log of
-    # -log(1 - chance), which for one site is that of its storms, so that it inverts their band.
-    spread = chance * np.maximum(1 - chance, 1 - _SURE)
-    hazard, units = -np.log1p(-min(chance[0], _SURE)), np.ones(len(events))
-    gradients /= spread[:, None, None]
-    if levels is not None:
-        units[0] = chance[0] / hazard
-        by_hazard = tallies[0].gradients / (1 - tallies[0].by_regime[:, None])
-        gradients[0] = by_hazard / (hazard * tallies[0].unevenness)
-
-    def moved(process: Process) -> Floats:
-        return units * log_odds(np.array([counter.chance(process, e) for e in counted]) / divisors)
-
-    gradient, numbers = Gradient(question, len(events)), np.arange(len(events))[:, None]
-    distance = 1.0 if isinstance(storms, Storms) else SMALL_STEP
-    gradient.add_process(moved, distance, central=not isinstance(storms, RareFields))
-    # Longer slots are fewer, which the rate feels and the conditional chance does not.
-    fewer = (numbers == 0) - gradients.sum(axis=(1, 2))[:, None]
-    gradient.add_indices(fewer * index / index.sum(), numbers)
-
-    def half_widths(stretch: Floats | float) -> Floats:
-        whole = gradient.copy()
-
-        def moves(curves: Curves) -> Floats:
-            """Site by site, what moves the answers, to first order."""
-            ratios = storms_by_regime(curves) / np.where(by_regime > 0, by_regime, np.inf)
-            return np.asarray((gradients * ratios).sum(axis=1) * np.where(numbers, 1.0, stretch))
-
-        if by_margins:
-            whole.add_margins(question.gradients(moves), numbers)
-            whole.add_indices(index_gradients(moves, question.curves), numbers)
-        return whole.half_widths(units * errors / spread)
-
-    if levels is None:
-        widths = np.outer(half_widths(1.0), [-1, 1])
-    else:
-        stretch = stretch_of(question, levels)
-        widths = np.column_stack([-half_widths(stretch.rarer), half_widths(stretch.commoner)])
-    ends = special.expit(log_odds(chance)[:, None] + widths)
-    if levels is not None:
-        ends[0] = -np.expm1(-hazard * np.exp(np.minimum(widths[0], 600.0)))
-        if stretch.is_endless(-slots * tallies[0].unevenness * np.log1p(-min(ends[0, 0], _SURE))):
-            ends[0, 0] = 0.0
-    chances = np.column_stack(
-        [chance, np.minimum(ends[:, 0], chance), np.maximum(ends[:, 1], chance)]
-    )
     chances[bounded] = np.fmax(chances[bounded, :1], chances[bounded, 2:]) * [1, 0, 1]
-    answer = _label(question, chances, errors, slots, tallies[0].unevenness)
+    errors = np.array([tally.error for tally in tallies])
+    answer = _label(question, chances, errors, slots.per_year, tallies[0].unevenness)
     answer["bounded"] = xr.Variable("event", bounded)
-    if state.tails.has_levels:
-        shown = question.curves.levels(per_step) if levels is None else levels
-        answer["level"] = xr.Variable("site", shown, question.units)
+    if question.state.tails.has_levels:
+        answer["level"] = xr.Variable("site", slots.levels_of(question.curves), question.units)
     return answer
+
+
+def _given(tally: Tally, event: Event, site: int, slots: Slots) -> Tally:
+    """The tally of an event that needs the site to exceed, given that it does."""
+    if event.at_least == 1 and site < event.n_counted:
+        return tally._replace(chance=1.0, error=0.0, gradients=0 * tally.gradients)
+    shares, own = slots.question.shares, slots.intensities[:, site]
+    single = shares @ -np.expm1(-own)
+    chance, gradients = min(tally.chance / single, 1.0), tally.gradients / single
+    gradients[:, site] -= chance * shares * own * np.exp(-own) / single
+    return tally._replace(chance=chance, error=tally.error / single, gradients=gradients)
 
 
 def _counter(question: Question, draws: Draws | None, intensities: Floats) -> Counter:

@@ -13,6 +13,7 @@ from spatext.core.errors import DataError
 from spatext.core.notes import Note, about_answers
 from spatext.fitting.risk_state import RiskState
 from spatext.processes import Process
+from spatext.processes.nested import idle_parameters
 from spatext.risk.question import Question
 
 #: In standard errors. It suits an answer that is smooth in the process, even along the bent ridge
@@ -108,7 +109,8 @@ def skewed(value: Floats, half_width: Floats, span: Floats) -> tuple[Floats, Flo
 
 
 def bound_notes(state: RiskState) -> list[Note]:
-    held = [name for name in state.free if name not in _movable(state)[0]]
+    unremarkable = (*_movable(state)[0], *idle_parameters(state.process))
+    held = [name for name in state.free if name not in unremarkable]
     return [about_answers.taken_as_fixed(held)] if held else []
 
 

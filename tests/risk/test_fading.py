@@ -159,10 +159,10 @@ def test_a_mixture_of_full_weight_answers_as_its_stable_part():
 
 
 def test_a_weight_on_its_bound_is_held_and_the_idle_part_is_not_named():
-    """These data fade faster than the given fading part, so the stable part has nothing to add."""
+    """These storms are far smaller than the stable part's, which so has nothing to add."""
     data = rain(40, process=sx.GaussianCopula(20, 1))
     with pytest.warns(sx.ConvergenceWarning, match="bound"):
-        res = sx.LedfordTawn(data, sx.MaxMixture(sx.BrownResnick(1e4, 1), FREE["inverted"])).fit()
+        res = sx.LedfordTawn(data, sx.MaxMixture(sx.BrownResnick(1e4), FREE["inverted"])).fit()
     assert res.params["weight"] == 0
     pure = sx.LedfordTawn(data, FREE["inverted"]).fit()
     found, expected = (r.joint_exceedance(period=10, at_least=3, draws=4800) for r in (res, pure))

@@ -66,6 +66,11 @@ def add_model_arguments(parser: ArgumentParser) -> None:
     add("--scale", type=_rule, metavar="RULE", help="default: site")
     add("--shape", type=_rule, metavar="RULE", help="default: pooled")
     add("--link", choices=["log", "identity"], help="of a formula for the scale (default: log)")
+    add(
+        "--rate",
+        choices=["constant", "varying"],
+        help="whether the exceedance rate follows the formulas' time covariates",
+    )
     add("--joint", action="store_true", help="fit them with the process, not in a first step")
     add(
         "--margins",
@@ -114,7 +119,11 @@ def refuse_idle_flags(args: Namespace) -> None:
     if args.likelihood != "rt":
         refuse(args, ["exact", "uncensored"], "needs --likelihood rt.")
     if args.likelihood == "maxima":
-        refuse(args, _THRESHOLD_FLAGS, "does not apply to --likelihood maxima. Leave it out.")
+        refuse(
+            args,
+            [*_THRESHOLD_FLAGS, "rate"],
+            "does not apply to --likelihood maxima. Leave it out.",
+        )
     elif args.likelihood:
         refuse(args, ["block", "min_coverage", "loc"], "needs --likelihood maxima.")
     if args.block == "none":
@@ -123,7 +132,7 @@ def refuse_idle_flags(args: Namespace) -> None:
         refuse(args, ["pooled"], "applies to a quantile, not to --threshold. Leave it out.")
     if args.margins:
         reason = f"is for fitted margins, and --margins {args.margins} fits none. Keep one."
-        refuse(args, [*_RULES, "link", "joint"], reason)
+        refuse(args, [*_RULES, "link", "rate", "joint"], reason)
     if "~" not in str(args.scale):
         refuse(args, ["link"], "needs a formula for --scale, such as '~ elevation'.")
     if args.cutoff == "select":
@@ -164,7 +173,7 @@ def model_options(args: Namespace) -> tuple[Any, dict[str, Any]]:
     """The model's class, and its keywords."""
     family = sx.GEV if args.likelihood == "maxima" else sx.GeneralizedPareto
     options: dict[str, Any] = {
-        "margins": args.margins or family(**given(args, [*_RULES, "link"])),
+        "margins": args.margins or family(**given(args, [*_RULES, "link", "rate"])),
         "cutoff": _library_cutoff(args.cutoff),
         "joint": args.joint,
     }

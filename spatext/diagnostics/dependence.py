@@ -33,6 +33,7 @@ from spatext.diagnostics.empirical import (
     deep_thresholds,
     from_exceedances,
 )
+from spatext.diagnostics.step_scale import depth_for, log_z_by_step
 from spatext.diagnostics.trend import follows_time
 from spatext.fitting.fit import Fit
 from spatext.processes.base import is_max_stable
@@ -96,6 +97,8 @@ class Dependence:
         record, values = fitted, self.sample.values
         if not fitted.is_maxima and self.share is not None:
             share = max(self.share, self._lowest_share / 2)
+            if margins.step_rates:
+                share = max(share, depth_for(share, self.fit))
             deeper = np.minimum(deep_thresholds(values, share), fitted.threshold)
             record = Record.reduce(values, deeper)
         if follows_time(self.fit):
@@ -104,6 +107,8 @@ class Dependence:
             cells = record.cells
             if fitted.is_maxima:
                 ranked = log_z
+            elif margins.step_rates:
+                ranked = log_z_by_step(record, log_z, self.fit)
             else:
                 ranked = cells.value - fitted.threshold[cells.site]
                 above = exceeds(cells.value, fitted.threshold[cells.site])

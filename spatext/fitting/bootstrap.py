@@ -114,7 +114,10 @@ def _refit(job: _Job, replicate: int) -> Floats | None:
             cells.ranks_from_top() if job.values is None else ranks_among(job.values[steps], cells)
         )
 
-    composite, scarce = resample(job.composite, steps, ranks if job.ranks else None)
+    try:
+        composite, scarce = resample(job.composite, steps, ranks if job.ranks else None)
+    except DataError:
+        return None
     margins, space = composite.margins, job.space
     design = margins.rows.design
     pinned = np.zeros(design.size, dtype=bool)

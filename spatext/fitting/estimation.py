@@ -232,6 +232,7 @@ def _summary_info(problem: Problem) -> SummaryInfo:
         likelihood += ["exact"] * bool(choices.exact)
         likelihood.append("censored" if choices.censor else "uncensored")
     family = "GEV" if isinstance(margins, GEV) else "generalized Pareto"
+    rate = {"rate": "varying"} if problem.composite.margins.step_rates else {}
     return SummaryInfo(
         variable=str(problem.dataset.array.name),
         units=str(array.attrs.get("units", "")),
@@ -243,7 +244,7 @@ def _summary_info(problem: Problem) -> SummaryInfo:
         tail=problem.composite.tail,
         by_quantile=isinstance(choices.threshold, Quantile),
         family=margins if isinstance(margins, str) else family,
-        rules=_rules(margins) if isinstance(margins, Family) else {},
+        rules=(_rules(margins) if isinstance(margins, Family) else {}) | rate,
         joint=bool(choices.joint and problem.layout.positions.size),
         weighted=choices.weights is not None,
         cutoff=problem.cutoff,

@@ -68,7 +68,8 @@ class SummaryInfo:
     tail: float | None
     #: "generalized Pareto", "GEV", "ranks", "frechet" or "gumbel".
     family: str
-    #: For each parameter of the margins, "site", "pooled", "fixed" or its formula.
+    #: For each parameter of the margins, "site", "pooled", "fixed" or its formula. The rate has
+    #: an entry, "varying", only if the likelihood let it follow the time covariates.
     rules: dict[str, str]
     joint: bool
     weighted: bool

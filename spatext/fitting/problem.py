@@ -31,9 +31,10 @@ from spatext.likelihood.composite import Composite
 from spatext.likelihood.maximisers import fit_margins
 from spatext.likelihood.newton import Maximum
 from spatext.likelihood.terms import Pairs, Terms, uncensored_partners
-from spatext.margins.families import GEV, Family, GeneralizedPareto, rules
+from spatext.margins.families import GEV, Family, GeneralizedPareto, rate_varies, rules
 from spatext.margins.frechet import Margins, known_scale, rank_scale
 from spatext.margins.parametric import ExcessMargins, MaximaMargins, ParametricMargins
+from spatext.margins.step_rates import StepRates
 from spatext.processes.base import Process
 from spatext.processes.laws.max_stable import MaxStableLaw
 from spatext.processes.search import SearchSpace
@@ -177,7 +178,7 @@ class Problem:
         return self._on_the_same_margins(
             choices=replace(self.choices, cutoff=cutoff, weights=weights),
             cutoff=distance,
-            composite=replace(self.composite, terms=Terms(self.record, self.record.cells, pairs)),
+            composite=replace(self.composite, terms=self.composite.terms.with_pairs(pairs)),
         )
 
     def _on_the_same_margins(self, **changes: Any) -> Problem:
@@ -259,20 +260,35 @@ def _of_exceedances(dataset: SpatioTemporalData, process: Process, choices: Choi
         if (dry := int(np.count_nonzero(partners.value == 0))) > 1:
             sample = sample.noting(about_fits.dry_partners(dry))
     bound: Margins
-    if isinstance(margins, Family):
+    if isinstance(margins, GeneralizedPareto):
         covariates, limit = sample.covariates(), not choices.kind.quiet
         bound = ExcessMargins(margins, record, covariates, cells, pooled_rate=pooled, limit=limit)
+        bound = bound.following(_step_rates(margins, bound, record))
     elif margins == "ranks":
         alone = len(cells) == len(record.cells)
         ranks = cells.ranks_from_top() if alone else ranks_among(sample.values, cells)
         bound = rank_scale(record, cells, ranks)
     else:
+        assert isinstance(margins, str)
         bound = known_scale(margins, record, cells)
         tails = -np.expm1(-np.exp(-bound.nodes(bound.rates).log_z[len(cells) :].clip(-50)))
         sample = _doubting_scale(sample, margins, len(record.cells), tails @ record.n_observed)
-    composite = Composite(choices.kind, process.law, Terms(record, cells, pairs), bound)
+    composite = Composite(
+        choices.kind, process.law, Terms(record, cells, pairs, bound.strata), bound
+    )
     choices = replace(choices, threshold=threshold)
     return Problem(dataset, process, choices, sample, None, cutoff, composite)
+
+
+def _step_rates(family: GeneralizedPareto, bound: Margins, record: Record) -> StepRates | None:
+    found = StepRates.of(bound.rows.design.predictors, record) if rate_varies(family) else None
+    if found is None and family.rate == "varying":
+        raise DataError(
+            f"With {option('rate', 'varying')} the exceedance rate follows the margins' time "
+            "covariates, but no formula has one that varies. Give one, such as "
+            f"{option('scale', '~ site + year')}, or leave the rate constant."
+        )
+    return found
 
 
 def _of_maxima(dataset: SpatioTemporalData, process: Process, choices: Choices) -> Problem:
@@ -324,8 +340,9 @@ def _refuse_hopeless_work(problem: Problem) -> None:
     if problem.choices.joint:
         n_parameters = len(problem.layout.names)
         entries = n_parameters * (n_parameters + problem.record.n_steps / 2)
+        held = len(terms) + len(terms.pairs) * (terms.n_strata - 1)
         require_memory(
-            _JOINT_BYTES_A_TERM * len(terms) + _JOINT_BYTES_AN_ENTRY * entries,
+            _JOINT_BYTES_A_TERM * held + _JOINT_BYTES_AN_ENTRY * entries,
             f"A joint fit of {n_parameters:,} parameters to {len(terms):,} terms",
             f"{either('Use joint=False', 'Leave out --joint')}, or give a shorter {cutoff} or a "
             f"smaller region with {option('bbox')}",

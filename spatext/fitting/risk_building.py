@@ -11,8 +11,7 @@ import xarray as xr
 from scipy import sparse
 
 from spatext.core.arrays import Floats, Ints
-from spatext.core.memory import require_memory
-from spatext.core.notes import about_answers, option
+from spatext.core.notes import about_answers
 from spatext.data import Timeline
 from spatext.data.declustered import is_declustered
 from spatext.data.extremal_index import intervals_estimate
@@ -26,6 +25,7 @@ from spatext.margins.curves import Surface, Tails
 from spatext.margins.design import Predictor
 from spatext.margins.parametric import ParametricMargins
 from spatext.margins.rate_trend import RateTrend, fit_rate_trend
+from spatext.margins.regimes import find_regimes, regime_columns
 
 #: Where paired sites share less than this of their seasons, a range comes out about 30% too short.
 _LEAST_OVERLAP = 0.8
@@ -49,14 +49,16 @@ def build_state(fit: Fit) -> RiskState:
         for slot, predictor in enumerate(design.predictors)
     }
     by_step = fit.cov_type != "bootstrap"
-    trend = None
-    if not record.is_maxima:
+    step_rates = problem.composite.margins.step_rates
+    trend = step_rates.trend if step_rates else None
+    if not (record.is_maxima or step_rates):
         trend = fit_rate_trend(surfaces.values(), calendar.regimes, record)
     if trend and not by_step:
         trend = replace(trend, influence=fit.estimator.block_sums(trend.influence))
 
     notes = [n for n in (*fit.notes, *fit.problems) if n.severity == "serious"] + yearly_misfit(fit)
-    if trend and problem.layout.process and _unlike_rates(problem, trend, calendar.regimes):
+    took_constant_rates = problem.layout.process and not step_rates
+    if trend and took_constant_rates and _unlike_rates(problem, trend, calendar.regimes):
         notes.append(about_answers.unlike_rates())
     notes += [n for n in fit.notes if (n.severity, n.applies_to) == ("info", "margins")]
     if "rate" in surfaces and problem.composite.margins.rates.size < record.n_sites:
@@ -115,14 +117,12 @@ def _calendar(problem: Problem) -> tuple[Ints, Calendar]:
         # No storm was merged where nothing was observed, so those steps would dilute the mean.
         span = float(timeline.spans[observed].mean())
         per_year = per_year and per_year * float(timeline.spans.mean()) / span
-    bases = [predictor.basis for predictor in problem.layout.design.predictors]
-    places = [basis.distinct_steps()[1] for basis in bases if basis and basis.varies_in_time]
-    if not places:
+    if (found := find_regimes(problem.layout.design.predictors)) is None:
         return np.zeros(1, dtype=int), Calendar(per_year, np.empty(0), np.empty(0, dtype=int), span)
-    _, steps, regimes = np.unique(places, axis=1, return_index=True, return_inverse=True)
+    steps, regimes = found
     labels = timeline.ticks if timeline.season_year is None else timeline.season_year
     labels = recorded_labels(labels.astype(float), observed)
-    return steps, Calendar(per_year, labels, regimes.ravel(), span)
+    return steps, Calendar(per_year, labels, regimes, span)
 
 
 def _unlike_rates(problem: Problem, trend: RateTrend, regimes: Ints) -> bool:
@@ -136,25 +136,12 @@ def _unlike_rates(problem: Problem, trend: RateTrend, regimes: Ints) -> bool:
 
 
 def _surface(predictor: Predictor, positions: Ints, regime_steps: Ints) -> Surface:
-    basis, n_sites = predictor.basis, len(positions)
+    basis = predictor.basis
     if basis is None:
         mixing = np.full((1, 1), predictor.unit)
         return Surface([np.ones((1, 1))], mixing, positions, predictor.logarithmic)
-    steps = regime_steps if basis.varies_in_time else regime_steps[:1]
-    require_memory(
-        32 * predictor.width * len(steps) * n_sites,
-        f"The {predictor.parameter.name} at {len(steps):,} times and {n_sites:,} sites",
-        f"Take a smaller region with {option('bbox')}, or covariates that change once a year",
-    )
-    # The formula's own columns mostly vary along one axis, and shrink to it.
-    rows = basis.evaluate(np.tile(np.arange(n_sites), len(steps)), np.repeat(steps, n_sites))
-    columns = [_shrink(column.reshape(len(steps), n_sites)) for column in rows.T]
+    columns = regime_columns(predictor, regime_steps, len(positions))
     return Surface(columns, predictor.unit * basis.mixing, positions, predictor.logarithmic)
-
-
-def _shrink(column: Floats) -> Floats:
-    column = column[:1] if (column == column[:1]).all() else column
-    return np.array(column[:, :1] if (column == column[:, :1]).all() else column)
 
 
 def _fixed(problem: Problem) -> dict[str, Floats | float]:

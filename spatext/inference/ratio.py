@@ -108,6 +108,8 @@ def likelihood_ratio_test(full: Fit, restricted: Fit) -> LikelihoodRatioTest:
     """
     _check(full, restricted)
     margins, process = _restrictions(full, restricted)
+    if not margins or full.problem.choices.joint:
+        _refuse_unlike_rates(full, restricted)
     if process or full.problem.choices.joint:
         _refuse_idle(full, restricted)
     full, surface = robust(full), None
@@ -145,6 +147,19 @@ def likelihood_ratio_test(full: Fit, restricted: Fit) -> LikelihoodRatioTest:
     return LikelihoodRatioTest(
         statistic, pvalue, len(null), ratio, likelihood, distribution.adjustment, on_bound, notes
     )
+
+
+def _refuse_unlike_rates(full: Fit, restricted: Fit) -> None:
+    """The rates do not maximise the pairwise likelihood, so no ratio of it can test them."""
+    wide, narrow = (fit.problem.composite.margins.step_rates for fit in (full, restricted))
+    if wide is None and narrow is None:
+        return
+    if not (wide and narrow and wide.agrees_with(narrow)):
+        raise DataError(
+            "The two fits' exceedance rates do not follow the same time covariates, and a ratio of "
+            "pairwise likelihoods cannot test that. Give both the same rate and time covariates, "
+            "or rank them with compare."
+        )
 
 
 def _terms_in_time(fit: Fit) -> set[tuple[str, str]]:

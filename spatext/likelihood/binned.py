@@ -116,10 +116,10 @@ class Binned:
             nodes = log_z.take(chunk.first), log_z.take(chunk.second)
             form = kind.one if chunk.censored else kind.both
             add(form, chunk.spread(label), *nodes, chunk.spread(terms.pairs.weight))
-        if kind.at_thresholds:
-            first, second = (log_z[len(terms.cells) + k] for k in (terms.pairs.i, terms.pairs.j))
-            repeats = composite.threshold_repeats(slice(None))
-            add(Form.LOG_G, label, first, second, terms.pairs.weight * repeats)
+        for run, chunk in terms.between_thresholds() if kind.at_thresholds else ():
+            nodes = log_z.take(chunk.first), log_z.take(chunk.second)
+            weight = chunk.spread(terms.pairs.weight) * composite.threshold_repeats(run)
+            add(Form.LOG_G, chunk.spread(label), *nodes, weight)
         bins = [
             _Bins(
                 form, at // (_LEVELS * _GAPS), z1[at] / weight[at], z2[at] / weight[at], weight[at]

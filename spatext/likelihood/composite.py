@@ -59,26 +59,29 @@ class Composite:
         return stage(results, self.terms.n_chunks, description)
 
     def threshold_repeats(self, pairs: slice) -> Floats:
-        """The number of steps at which some pairs' terms at the thresholds apply."""
-        active = self.terms.n_active[pairs]
-        return (self.terms.overlap[pairs] - active if self.kind.quiet else active).astype(float)
+        """The number of steps at which each of some pairs' terms at the thresholds applies."""
+        overlap, active = self.terms.overlap_by_stratum[pairs], self.terms.active_by_stratum[pairs]
+        return (overlap - active if self.kind.quiet else active).astype(float).ravel()
 
     def at_thresholds(
-        self, log_z: Floats, links: Sequence[Number], order: Order
+        self, log_z: Floats, links: Sequence[Number], order: Order, pairs: slice = slice(None)
     ) -> Iterator[tuple[slice, Chunk, Jet]]:
-        """Each pair's term between its two thresholds, if the likelihood has one, in runs."""
-        if self.kind.at_thresholds is None:
-            return
-        pairs, offset = self.terms.pairs, len(self.terms.cells)
+        """Each pair's terms between its two thresholds, if the likelihood has them, in runs."""
+        if self.kind.at_thresholds is not None:
+            for run, chunk in self.terms.between_thresholds(pairs):
+                yield run, chunk, self.threshold_terms(chunk, log_z, links, order)
+
+    def threshold_terms(
+        self, chunk: Chunk, log_z: Floats, links: Sequence[Number], order: Order
+    ) -> Jet:
+        """The terms of a chunk whose nodes are all thresholds."""
+        assert self.kind.at_thresholds is not None
         depth = {Order.VALUE: 0, Order.ALL: len(links) + 2}.get(order, len(links))
-        for start in range(0, len(pairs), CHUNK):
-            run = slice(start, start + CHUNK)
-            first, second = offset + pairs.i[run], offset + pairs.j[run]
-            each = np.arange(len(first))
-            values = [link[run] if np.ndim(link) else link for link in map(value_of, links)]
-            log_g = self.law.evaluate(Form.LOG_G, log_z[first], log_z[second], values, order)
-            jet = self.kind.at_thresholds(Jet(log_g.value, log_g.first, log_g.second, depth))
-            yield run, Chunk(True, first, second, start + each, each, np.ones_like(each)), jet
+        values = [chunk.spread(link) if np.ndim(link) else link for link in map(value_of, links)]
+        first, second = log_z.take(chunk.first), log_z.take(chunk.second)
+        log_g = self.law.evaluate(Form.LOG_G, first, second, values, order)
+        jet: Jet = self.kind.at_thresholds(Jet(log_g.value, log_g.first, log_g.second, depth))
+        return jet
 
     def empirical_coefficients(self, log_z: Floats) -> tuple[Floats, Floats]:
         """A rough extremal coefficient for each pair, and the weight that it deserves."""

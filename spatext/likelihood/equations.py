@@ -14,6 +14,7 @@ from spatext.likelihood.composite import Composite
 from spatext.likelihood.estimate import Estimate
 from spatext.likelihood.expansion import Expansion
 from spatext.margins.frechet import Nodes
+from spatext.margins.parametric import ExcessMargins
 from spatext.processes.laws.base import Order
 
 
@@ -23,7 +24,7 @@ class Equations:
 
     gradient: Floats
     information: Floats
-    #: (steps, coordinates)
+    #: (steps, coordinates), with each step's effect through the trend of a varying rate.
     scores: Floats
     #: (estimates, coordinates): the score's derivatives in what was estimated earlier.
     sensitivity: Floats
@@ -80,7 +81,11 @@ class Linearisation:
             hessian = expansion.process_hessian()
             if self._every.size:
                 sensitivity[self._every] = expansion.cross_hessian()
-        return Equations(expansion.gradient(joint), -hessian, expansion.scores(joint), sensitivity)
+        scores, margins = expansion.scores(joint), composite.margins
+        if isinstance(margins, ExcessMargins) and margins.step_rates:
+            in_trend = expansion.trend_hessian(joint)
+            scores = scores + margins.varying_influence(sensitivity[self._rates], in_trend)
+        return Equations(expansion.gradient(joint), -hessian, scores, sensitivity)
 
     def gradient(self, composite: Composite, links: Sequence[Number]) -> Floats:
         """The gradient alone, which costs less."""

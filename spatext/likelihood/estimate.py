@@ -17,6 +17,7 @@ from spatext.likelihood.expansion import Expansion
 from spatext.likelihood.influence import earlier_influence, independent_factor, square_root
 from spatext.likelihood.maximisers import fit_jointly, fit_process
 from spatext.likelihood.newton import Maximum, Stop
+from spatext.margins.parametric import ExcessMargins
 from spatext.processes import SearchSpace
 
 # The two-step fit that a joint one starts from need not be exact.
@@ -62,7 +63,9 @@ def estimate(
     -----
     The last search's influence at a step is ``H⁻¹ (s_t + C' e_t)``, for its score ``s_t`` and
     negative Hessian ``H``. The term ``C' e_t`` carries the error of the earlier estimates: ``e_t``
-    is the step's influence on them, and ``C`` has the total score's derivatives in them.
+    is the step's influence on them, and ``C`` has the total score's derivatives in them. The
+    coefficients of a varying rate's trend count among the earlier estimates, though the margins
+    hold them and their influence values.
 
     References
     ----------
@@ -124,6 +127,9 @@ def _assemble(
     with np.errstate(all="ignore"):
         expansion, n = last.point.detail, len(coefficients)
         scores, sensitivity = expansion.scores(joint), _sensitivity(expansion, joint, rates_at, n)
+        if isinstance(margins, ExcessMargins) and margins.step_rates:
+            in_trend = expansion.trend_hessian(joint)
+            scores = scores + margins.varying_influence(sensitivity[rates_at], in_trend)
         # The expansion holds arrays over all the nodes. They go before the influence values come.
         expansion.forget_nodes()
         earlier = earlier_influence(first, margins, record, rates_at, size)

@@ -14,6 +14,7 @@ from spatext.likelihood.composite import Composite
 from spatext.likelihood.terms import Chunk
 from spatext.margins.design import BLOCK
 from spatext.margins.frechet import Nodes
+from spatext.margins.parametric import ExcessMargins
 from spatext.processes.laws.base import Order
 
 _DENSE_COLUMNS = 24
@@ -87,6 +88,8 @@ class Expansion:
         self._by_step: Floats | None = None
         self._each_term: Floats | None = None
         self._cross: Floats | None = None
+        #: (the trend's coefficients, process variables), from `contract`.
+        self._trend_cross: Floats | None = None
         with np.errstate(all="ignore"):
             self._sweep(links, by_step, description)
 
@@ -94,13 +97,20 @@ class Expansion:
         composite, terms = self._composite, self._composite.terms
         if by_step:
             self._by_step = np.zeros((self._n_process or 1, terms.record.n_steps))
-            if composite.kind.at_thresholds:
+            if composite.kind.at_thresholds and not terms.strata:
                 self._each_term = np.empty((len(self._by_step), len(terms.pairs)))
-        log_z = self._log_z.value
+        log_z, strata = self._log_z.value, terms.strata
+        quiet = np.zeros((self._n_process or 1, strata.n_classes if strata else 0))
         for run, chunk, jet in composite.at_thresholds(log_z, links, self._order):
             self._add(self._reduce(chunk, jet * composite.threshold_repeats(run), real=False))
             if self._each_term is not None:
                 self._each_term[:, run] = self._step_rows(chunk, jet)
+            elif strata and by_step and composite.kind.quiet:
+                rows = self._step_rows(chunk, jet).reshape(len(quiet), -1, strata.size)
+                i, j = terms.pairs.i[run], terms.pairs.j[run]
+                quiet += strata.where_observed(i, j, rows).sum(axis=1)
+        if self._by_step is not None and strata:
+            self._by_step += strata.at_steps(quiet)
         if self._by_step is not None and self._each_term is not None and composite.kind.quiet:
             # Quiet steps are all the observed ones, less those with a term of their own.
             observed_mask, pairs = terms.record.observed_mask, terms.pairs
@@ -115,6 +125,16 @@ class Expansion:
             return np.asarray(chunk.spread(self._weight) * jet.value)[None]
         return np.asarray(sum(chunk.spread(self._gradients[k]) * jet.d(k) for k in self._varying))
 
+    def _threshold_rows(self, chunk: Chunk) -> Floats:
+        """What each term's step gets from the term at its thresholds, where the rates vary.
+
+        They are evaluated again, since a table over pairs and strata could outgrow the terms.
+        """
+        composite, order = self._composite, Order.LINK if self._n_process else Order.VALUE
+        beside = composite.terms.at_thresholds(chunk)
+        jet = composite.threshold_terms(beside, self._log_z.value, self._links, order)
+        return self._step_rows(chunk, jet) * (-1 if composite.kind.quiet else 1)
+
     def _reduce(self, chunk: Chunk, jet: Jet, real: bool = True) -> _Partial:
         """A chunk's part. The terms at the thresholds, which have no one step, are not `real`."""
         wanted = [jet.value, *map(jet.d, self._varying), *(jet.d2(*km) for km in self._link_pairs)]
@@ -124,6 +144,8 @@ class Expansion:
             steps = self._step_rows(chunk, jet)
             if self._each_term is not None:
                 steps += chunk.spread(self._each_term)
+            elif self._composite.terms.strata:
+                steps += self._threshold_rows(chunk)
         if len(self._by_node):
             weight, first = chunk.spread(self._weight), len(self._links)
             crossed = [] if self._tally else self._varying
@@ -207,10 +229,17 @@ class Expansion:
         """Work out `cross_hessian` block by block, and let go of what is held for each node."""
         margins, by_node = self._composite.margins, self._by_node[1:]
         self._cross = np.zeros((len(coefficients), self._n_process))
+        if margins.step_rates:
+            n_trend = len(margins.step_rates.trend.coefficients)
+            self._trend_cross = np.zeros((n_trend, self._n_process))
         for block in margins.rows.blocks() if self._cross.size else ():
             log_z = margins.block_nodes(block, coefficients, 0).log_z
             for k, weights in enumerate(by_node[:, block.cells]):
                 self._cross[block.positions, k] += block.rows.gradient(log_z, weights)
+            if self._trend_cross is not None:
+                self._trend_cross += (
+                    by_node[:, block.cells] @ self._in_trend(log_z, block.cells)
+                ).T
         self._by_node = np.empty((0, 0))
 
     def forget_nodes(self) -> None:
@@ -263,18 +292,46 @@ class Expansion:
             cross[:, k] = rows.gradient(self._log_z, self._by_node[1 + k])
         return cross
 
+    def trend_hessian(self, positions: Ints) -> Floats:
+        """The derivatives of `gradient` in the coefficients of the rates' trend, one a row."""
+        if self._trend_cross is not None:
+            return self._trend_cross
+        rows, every = self._composite.margins.rows, slice(0, self._by_node.shape[1])
+        moves = self._in_trend(self._log_z, every)
+        process = (self._by_node[1 : 1 + self._n_process] @ moves).T
+        if not positions.size:
+            return process
+        upper, slots = self._node_hessian(), range(len(rows.design.predictors))
+        in_rate = Jet(0.0, {k: self._through_nodes.d2(k, slots[-1]) for k in slots}, {}, 0)
+        margins = rows.jacobian(self._log_z).T @ (upper @ moves + upper.T @ moves)
+        margins += rows.jacobian(in_rate).T @ self._trend_columns(every)
+        return np.hstack([margins[positions].T, process])
+
+    def _in_trend(self, jet: Jet, cells: slice) -> Floats:
+        """(nodes, the trend's coefficients): the derivatives of a jet over some nodes."""
+        rate = len(self._composite.margins.rows.design.predictors) - 1
+        return np.asarray(jet.d(rate)[:, None] * self._trend_columns(cells))
+
+    def _trend_columns(self, cells: slice) -> Floats:
+        assert isinstance(self._composite.margins, ExcessMargins)
+        return self._composite.margins.trend_columns(cells)
+
+    def _node_hessian(self) -> sparse.coo_array:
+        """The matrix which, with its transpose, sums to the Hessian in the nodes' ``log z``."""
+        n_nodes = self._by_node.shape[1]
+        first = np.concatenate([chunk.first for chunk, _ in self._between] + [np.arange(n_nodes)])
+        second = np.concatenate([chunk.second for chunk, _ in self._between] + [np.arange(n_nodes)])
+        entries = np.concatenate([mixed for _, mixed in self._between] + [self._by_node[-1] / 2])
+        return sparse.coo_array((entries, (first, second)), shape=(n_nodes, n_nodes))
+
     @limited_blas()
     def _margin_hessian(self, positions: Ints) -> Floats:
-        rows, n_nodes = self._composite.margins.rows, self._by_node.shape[1]
+        rows, upper = self._composite.margins.rows, self._node_hessian()
         index, size = rows.design.index_among(positions), len(positions) + 1
         own = np.zeros((size, size))
         np.add.at(
             own, (index[:, :, None], index[:, None]), rows.hessian_blocks(self._through_nodes)
         )
-        first = np.concatenate([chunk.first for chunk, _ in self._between] + [np.arange(n_nodes)])
-        second = np.concatenate([chunk.second for chunk, _ in self._between] + [np.arange(n_nodes)])
-        entries = np.concatenate([mixed for _, mixed in self._between] + [self._by_node[-1] / 2])
-        upper = sparse.coo_array((entries, (first, second)), shape=(n_nodes, n_nodes))
         if len(positions) <= _DENSE_COLUMNS:
             dense = rows.dense_jacobian(self._log_z, positions)
             half = dense.T @ (upper @ dense)

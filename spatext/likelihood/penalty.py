@@ -16,6 +16,7 @@ from spatext.covariance.influence import Influence
 from spatext.likelihood.composite import Composite
 from spatext.likelihood.expansion import Expansion, sum_rows_by_step
 from spatext.likelihood.terms import Chunk, Pairs
+from spatext.likelihood.varying_penalty import ThroughVaryingRates
 from spatext.margins.frechet import Nodes
 from spatext.margins.parametric import ExcessMargins
 from spatext.processes.laws.base import Order
@@ -44,8 +45,11 @@ def clic_penalty(
     """
     margins, terms = composite.margins, composite.terms
     n_coefficients, n_steps = len(coefficients), terms.record.n_steps
-    log_z, rates = margins.nodes(coefficients).log_z, None
-    if margins.rows.design.positions("rate").size:
+    log_z = margins.nodes(coefficients).log_z
+    rates: _ThroughThresholds | ThroughVaryingRates | None = None
+    if margins.step_rates:
+        rates = ThroughVaryingRates(composite, coefficients, log_z, links, influence, estimator)
+    elif margins.rows.design.positions("rate").size:
         rates = _ThroughThresholds(composite, coefficients, log_z, links, influence, estimator)
     expansion = Expansion(
         composite,
@@ -70,6 +74,8 @@ def clic_penalty(
         # The thresholds, which come last, span all the sites and have no scores here.
         used = np.flatnonzero(np.diff(by_step.indptr))
         penalty += influence.trace(estimator, block.positions[used], by_step[:, used])
+        if isinstance(rates, ThroughVaryingRates):
+            penalty += rates.of_cells(block.cells, jet)
     return penalty
 
 

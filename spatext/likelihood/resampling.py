@@ -11,6 +11,7 @@ from spatext.data.record import Cells, Record
 from spatext.likelihood.composite import Composite
 from spatext.likelihood.terms import Terms
 from spatext.margins.frechet import KnownMargins, Nodes, rank_scale
+from spatext.margins.parametric import ExcessMargins
 
 _FEWEST_DISTINCT = 3
 
@@ -21,6 +22,7 @@ def resample(
     """The likelihood of the given steps, and the sites that the draw has left too few values.
 
     Those sites count as unobserved. `ranks` gives the cells' ranks where the margins are ranks.
+    A varying rate's trend is fitted anew, which raises a `DataError` if it fails.
     """
     terms, margins = composite.terms, composite.margins
     record, n_counted = terms.record, len(terms.record.cells)
@@ -47,6 +49,9 @@ def resample(
         # A scarce site's threshold is in no term, and only has to be finite.
         margins = KnownMargins(Nodes(np.nan_to_num(nodes.log_z), nodes.log_jacobian), new.n_sites)
     else:
-        thresholds = np.arange(len(terms.cells), len(terms.degree))
+        thresholds = np.arange(len(terms.cells), len(terms.degree), terms.n_strata)
         margins = margins.resampled(new, cells, np.r_[origin, thresholds])
-    return replace(composite, terms=Terms(new, cells, terms.pairs), margins=margins), scarce
+    if isinstance(margins, ExcessMargins) and (step_rates := composite.margins.step_rates):
+        margins = margins.following(step_rates.resampled(new, steps))
+    terms = Terms(new, cells, terms.pairs, margins.strata)
+    return replace(composite, terms=terms, margins=margins), scarce

@@ -2,13 +2,14 @@
 
 A term joins two nodes. The nodes are the exceedances, then any uncensored partners, then one
 threshold a site, which stands for every censored value there. A step at which neither site of a
-pair exceeds is quiet: it has no term of its own, and is only counted.
+pair exceeds is quiet: it has no term of its own, and is only counted. Where the exceedance rate
+varies, thresholds and counts are by stratum: the steps that share their rates.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -17,15 +18,18 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from spatext.core.arrays import Floats, Ints
-from spatext.core.memory import at_most, require_room
+from spatext.core.memory import at_most, require_memory, require_room
+from spatext.core.notes import option
 from spatext.core.progress import stage
 from spatext.data.record import Cells, Record, exceeds, site_slabs
+from spatext.likelihood.strata import Strata
 
 #: Terms evaluated at once: few enough for the cache, and enough to hide Python's overhead.
 CHUNK = 32_768
 _GROUP = 2**22  # steps times pairs looked up at once
 _KEPT_TERMS = 40_000_000  # beyond this, terms are rebuilt in each pass rather than held
 _MISSING = -1
+_BYTES_A_COUNT, _BYTES_A_THRESHOLD = 4, 100
 
 
 @dataclass(frozen=True)
@@ -86,9 +90,14 @@ def uncensored_partners(values: object, record: Record, pairs: Pairs) -> Cells:
 
 
 class Terms:
-    """All terms, in chunks. `cells` are the record's exceedances and any uncensored partners."""
+    """All terms, in chunks. `cells` are the record's exceedances and any uncensored partners.
 
-    def __init__(self, record: Record, cells: Cells, pairs: Pairs) -> None:
+    `strata` has each step's stratum, if the rates vary.
+    """
+
+    def __init__(
+        self, record: Record, cells: Cells, pairs: Pairs, strata: Ints | None = None
+    ) -> None:
         require_room(len(cells), len(pairs))
         self.record, self.cells, self.pairs = record, cells, pairs
         self.overlap = record.observed_mask.overlap(pairs.i, pairs.j)
@@ -99,7 +108,11 @@ class Terms:
         self.n_active = np.zeros(len(pairs), dtype=np.int64)
         self.n_both = np.zeros(len(pairs), dtype=np.int64)
         self.n_chunks = 0
-        degree = np.zeros(len(cells) + (not record.is_maxima) * record.n_sites)
+        self.strata = None if strata is None else Strata(strata, record.observed_mask)
+        self.n_strata = self.strata.size if self.strata else 1
+        #: (pairs, strata): `overlap` and `n_active`, by stratum.
+        self.overlap_by_stratum, self.active_by_stratum = self._start_counts()
+        degree = np.zeros(len(cells) + (not record.is_maxima) * record.n_sites * self.n_strata)
         most = int(record.n_counted[pairs.i].sum() + record.n_counted[pairs.j].sum())
         self._chunks: list[Chunk] | None = [] if most <= at_most(_KEPT_TERMS, 8) else None
         for chunk in self._build(stage(self.groups, len(self.groups), "Pairing the extremes")):
@@ -107,6 +120,10 @@ class Terms:
             if self._chunks is not None:
                 self._chunks.append(chunk)
             np.add.at(self.n_active, chunk.pairs, chunk.lengths)
+            if self.strata:
+                places = chunk.pairs.repeat(chunk.lengths) * self.n_strata + self._strata_of(chunk)
+                counts = self.active_by_stratum.reshape(-1)
+                np.add.at(counts, places, counts.dtype.type(1))
             weight = chunk.spread(pairs.weight)
             np.add.at(degree, chunk.first, weight)
             if not chunk.censored:
@@ -129,6 +146,56 @@ class Terms:
     def sites_of(self, group: slice) -> Ints:
         """The sites of a group of pairs, in order."""
         return np.union1d(self.pairs.i[group], self.pairs.j[group])
+
+    def with_pairs(self, pairs: Pairs) -> Terms:
+        """The terms of other pairs between the same nodes."""
+        return Terms(self.record, self.cells, pairs, self.strata.of_step if self.strata else None)
+
+    def between_thresholds(self, pairs: slice = slice(None)) -> Iterator[tuple[slice, Chunk]]:
+        """In runs of pairs, a term from site ``i``'s threshold to ``j``'s for each stratum."""
+        start, stop, _ = pairs.indices(len(self.pairs))
+        size, strata = self.n_strata, np.arange(self.n_strata)
+        # A run's table over the classes of steps must stay small too.
+        length = max(1, CHUNK // max(size, self.strata.n_classes // 16 if self.strata else 1))
+        for at in range(start, stop, length):
+            run = slice(at, min(at + length, stop))
+            first, second = (
+                self._thresholds(sites[run, None], strata).ravel()
+                for sites in (self.pairs.i, self.pairs.j)
+            )
+            each = np.arange(run.stop - at)
+            yield run, Chunk(True, first, second, at + each, each * size, np.full_like(each, size))
+
+    def at_thresholds(self, chunk: Chunk) -> Chunk:
+        """For each of some real terms, that from ``i``'s threshold to ``j``'s at its step."""
+        strata = self._strata_of(chunk)
+        first, second = (
+            self._thresholds(chunk.spread(sites), strata) for sites in (self.pairs.i, self.pairs.j)
+        )
+        return replace(chunk, censored=True, first=first, second=second)
+
+    def _thresholds(self, sites: Ints, strata: Ints) -> Ints:
+        return len(self.cells) + sites * self.n_strata + strata
+
+    def _strata_of(self, chunk: Chunk) -> Ints:
+        assert self.strata is not None
+        return self.strata.of_step.take(self.cells.step.take(chunk.first))
+
+    def _start_counts(self) -> tuple[Ints, Ints]:
+        if not self.strata:
+            return self.overlap[:, None], self.n_active[:, None]
+        n_pairs, n_sites = len(self.pairs), self.record.n_sites
+        require_memory(
+            self.n_strata * (_BYTES_A_COUNT * n_pairs + _BYTES_A_THRESHOLD * n_sites),
+            f"Holding {self.n_strata:,} exceedance rates a site for {n_pairs:,} pairs",
+            f"Use fewer time covariates, a shorter {option('cutoff')} or "
+            f"{option('rate', 'constant')}",
+        )
+        most = int(np.bincount(self.strata.of_step).max())
+        overlap, active = np.zeros((2, n_pairs, self.n_strata), np.min_scalar_type(most))
+        for run, _ in self.between_thresholds():
+            overlap[run] = self.strata.overlap(self.pairs.i[run], self.pairs.j[run])
+        return overlap, active
 
     def _build(self, groups: Iterable[slice]) -> Iterator[Chunk]:
         record, n_exceedances = self.record, len(self.record.cells)
@@ -162,12 +229,14 @@ class Terms:
     def _node_table(self, sites: Ints, lists: _Lists, by_site: Ints | None) -> Ints:
         """(sites, steps): the node that stands for each value of a few sites."""
         observed_mask = self.record.observed_mask
-        thresholds = (len(self.cells) + sites).astype(np.int32)[:, None]
+        thresholds = (len(self.cells) + sites * self.n_strata).astype(np.int32)[:, None]
         table = np.where(observed_mask.patterns(sites), thresholds, np.int32(_MISSING))
         if (table == thresholds).all():
             table = thresholds.repeat(self.record.n_steps, axis=1)
         else:
             table = table.take(observed_mask.pattern, axis=1)
+        if self.strata:
+            np.add(table, self.strata.of_step.astype(np.int32), out=table, where=table != _MISSING)
         nodes = lists.positions(sites)
         nodes = nodes if by_site is None else by_site[nodes]
         table[np.repeat(np.arange(len(sites)), lists.counts[sites]), self.cells.step[nodes]] = nodes

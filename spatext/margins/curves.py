@@ -12,7 +12,7 @@ from spatext.core.arrays import Floats, Ints
 
 _DIFFERENCE_STEP = 1e-6
 _BISECTIONS = 60
-_HIGHEST_RATE = 0.99
+HIGHEST_RATE = 0.99
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ class Curves:
         rate = self.values["rate"][:1]
         if "rate_multiplier" not in self.values:
             return rate
-        return np.minimum(rate * self.values["rate_multiplier"], _HIGHEST_RATE)[regimes]
+        return np.minimum(rate * self.values["rate_multiplier"], HIGHEST_RATE)[regimes]
 
     def gradient(self, answer: Callable[[Curves], Floats], name: str, direction: Floats) -> Floats:
         """The derivative of `answer` as one of the `values` moves in a direction."""

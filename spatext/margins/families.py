@@ -11,6 +11,7 @@ from spatext.core.errors import DataError
 from spatext.core.parameters import POSITIVE, Parameter
 
 LOC, SCALE, SHAPE = Parameter("loc"), Parameter("scale", POSITIVE), Parameter("shape")
+_RATES = ("constant", "varying")
 
 # log1p(v) / v and its two derivatives as power series, for where the closed forms cancel.
 _RATIO = (-1.0) ** np.arange(11) / np.arange(1, 12)
@@ -79,6 +80,10 @@ class GeneralizedPareto(Family):
         is positive for a heavy tail.
     link : {"log", "identity"}, default "log"
         Whether a formula for the scale gives its logarithm or the scale itself.
+    rate : {"constant", "varying"}, optional
+        Whether the pairwise likelihood takes one exceedance rate a site, or lets it follow the
+        formulas' time covariates. Use ``"varying"`` where seasons or trends are strong, or differ
+        between sites. By default it varies only where a rule is regional.
 
     Notes
     -----
@@ -95,7 +100,7 @@ class GeneralizedPareto(Family):
     Examples
     --------
     >>> GeneralizedPareto(scale="~ elevation", shape=0.1)
-    GeneralizedPareto(scale='~ elevation', shape=0.1, link='log')
+    GeneralizedPareto(scale='~ elevation', shape=0.1, link='log', rate=None)
     """
 
     _parameters = (SCALE, SHAPE)
@@ -104,6 +109,20 @@ class GeneralizedPareto(Family):
     shape: str | float = "pooled"
     _: KW_ONLY
     link: str = "log"
+    rate: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not (self.rate is None or (isinstance(self.rate, str) and self.rate in _RATES)):
+            raise DataError(f"rate is {self.rate!r}; give 'constant' or 'varying'.")
+
+    def _rate_varies_by_default(self) -> bool:
+        return "regional" in rules(self).values()
+
+
+def rate_varies(family: GeneralizedPareto) -> bool:
+    """Whether the likelihood's exceedance rate is to follow any time covariates."""
+    return family._rate_varies_by_default() if family.rate is None else family.rate == "varying"
 
 
 @dataclass(frozen=True)

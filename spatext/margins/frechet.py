@@ -13,10 +13,14 @@ from spatext.core.errors import DataError
 from spatext.core.notes import option
 from spatext.data.record import Cells, Record
 from spatext.margins.design import Block, Design, Rows
+from spatext.margins.step_rates import StepRates
 
 
 class Nodes(NamedTuple):
-    """``log z`` and ``log dz/dy`` of the cells, followed by those of the sites' thresholds."""
+    """``log z`` and ``log dz/dy`` of the cells, followed by those of the sites' thresholds.
+
+    Where the rate varies, each site in turn has a threshold for each stratum of steps.
+    """
 
     log_z: Number
     log_jacobian: Number
@@ -35,6 +39,13 @@ class Margins(ABC):
     rows: Rows
     #: The observed shares of exceedances, where the model uses them: one, or one a site.
     rates: Floats
+    #: How those rates vary over the steps, if the likelihood lets them.
+    step_rates: StepRates | None = None
+
+    @property
+    def strata(self) -> Ints | None:
+        """Each step's stratum, if the rates vary."""
+        return self.step_rates.strata if self.step_rates else None
 
     @abstractmethod
     def nodes(self, coefficients: Floats, depth: int | None = None) -> Nodes:

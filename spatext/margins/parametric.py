@@ -6,15 +6,17 @@ from typing import Self
 
 import numpy as np
 
-from spatext.core.arrays import Floats, Ints
+from spatext.core.arrays import Floats, Ints, column_batches
 from spatext.core.derivatives import Number, variables
 from spatext.core.errors import DataError
 from spatext.core.parameters import POSITIVE, Parameter
 from spatext.data.record import Cells, Record
+from spatext.margins.curves import HIGHEST_RATE
 from spatext.margins.design import Block, Design, Predictor, Rows
 from spatext.margins.families import LOC, SCALE, Family, exponential_scale, rules
 from spatext.margins.formulas import Covariates, FormulaBasis
 from spatext.margins.frechet import Margins, Nodes, log_z_at
+from spatext.margins.step_rates import StepRates
 
 #: The likelihood has no maximum below a shape of -1.
 LOWEST_SHAPE = -0.9
@@ -191,7 +193,8 @@ class ExcessMargins(ParametricMargins):
     Notes
     -----
     With ``x = log1p(ξ (y - u) / σ) / ξ``, an excess has the log density ``-log σ - (1 + ξ) x``. For
-    the exceedance rate ζ, ``z = -1 / log1p(-ζ exp(-x))``.
+    the exceedance rate ζ, ``z = -1 / log1p(-ζ exp(-x))``. With `step_rates`, ζ is the site's rate
+    times the step's multiplier.
 
     References
     ----------
@@ -210,6 +213,7 @@ class ExcessMargins(ParametricMargins):
     ) -> None:
         super().__init__(family, record, covariates)
         self._node_cells, self._limit = cells, limit
+        self._multipliers: Floats = np.empty((0, 0))
         self.rates, counted = record.rates(pooled=pooled_rate), record.n_counted
         # A threshold is an excess of zero, so it can take the covariates of any cell of its site.
         stand_ins = record.cells[np.minimum(np.cumsum(counted) - counted, len(record.cells) - 1)]
@@ -221,22 +225,79 @@ class ExcessMargins(ParametricMargins):
         margins, rates = super().resampled(record, cells, origins), self.rates
         margins._node_cells, drawn = cells, record.rates(pooled=len(rates) == 1)
         # The rate of a site that is never observed is in no term, and only has to be positive.
-        margins.rates = np.where(np.isnan(drawn), rates, drawn)
+        margins.rates, margins.step_rates = np.where(np.isnan(drawn), rates, drawn), None
         return margins
 
+    def following(self, step_rates: StepRates | None) -> Self:
+        """These margins, whose rates are constant, with rates that vary."""
+        if step_rates is None:
+            return self
+        margins, n, sites = copy(self), len(self._node_cells), np.arange(self._record.n_sites)
+        margins.step_rates = step_rates
+        margins.rows = self.rows.take(np.r_[:n, n + sites.repeat(step_rates.n_strata)])
+        batches = column_batches(sites, step_rates.n_strata * len(step_rates.trend.columns))
+        multipliers = np.hstack([step_rates.multipliers(some) for some in batches])
+        # Zero marks a rate that is held at its highest, where no estimate moves it.
+        margins._multipliers = np.where(multipliers * self.rates < HIGHEST_RATE, multipliers, 0.0)
+        return margins
+
+    def trend_columns(self, cells: slice) -> Floats:
+        """(nodes, trend's coefficients): the change in a site's rate that each is worth there."""
+        assert self.step_rates is not None
+        strata, sites = self._places(cells)
+        rates = np.broadcast_to(self.rates, self._record.n_sites)[sites]
+        return np.asarray(rates[:, None] * self.step_rates.by_stratum.design_at(strata, sites))
+
+    def varying_influence(self, in_rates: Floats, in_trend: Floats) -> Floats:
+        """(steps, k): what varying rates add to the influence on some functions of the estimates.
+
+        The functions have the (rates, k) and (trend's coefficients, k) derivatives that are given.
+
+        Notes
+        -----
+        Besides the trend's own influence, a rate's equation ``1[y > u] - ζ`` takes the ζ of its
+        step. Otherwise the seasons and trends that the model knows would count as chance.
+        """
+        assert self.step_rates is not None
+        record, step_rates = self._record, self.step_rates
+        observed = record.n_observed if len(self.rates) > 1 else record.n_observed.sum()
+        weights = (self.rates / observed)[:, None] * in_rates
+        weights = np.broadcast_to(weights, (record.n_sites, weights.shape[1]))
+        series: Floats = step_rates.trend.influence @ in_trend
+        for sites in column_batches(np.arange(record.n_sites), record.n_steps):
+            surplus = (step_rates.multipliers(sites) - 1)[step_rates.strata]
+            series -= (surplus * record.observed_mask.observed(sites).T) @ weights[sites]
+        return series
+
     def threshold_gradients(self, coefficients: Floats) -> Floats:
-        """The derivative of each site's threshold's ``log z`` in its rate."""
-        (rate,) = variables([coefficients[self.rows.design.index[:, -1]]], 0)
-        return np.asarray(log_z_at(rate).d(0))
+        """The derivative of each threshold's ``log z`` in its site's rate."""
+        rates, cells = coefficients[self.rows.design.index[:, -1]], len(self._node_cells)
+        (rate,) = variables([rates.repeat((self.rows.size - cells) // len(rates))], 0)
+        return np.asarray(log_z_at(self._rate_at(slice(cells, self.rows.size), rate)).d(0))
+
+    def _places(self, cells: slice) -> tuple[Ints, Ints]:
+        """The strata and the sites of some nodes."""
+        assert self.step_rates is not None
+        real, n = self._node_cells[cells], len(self._node_cells)
+        thresholds = np.arange(max(cells.start, n), cells.stop) - n
+        sites, strata = np.divmod(thresholds, self.step_rates.n_strata)
+        return np.r_[self.step_rates.strata[real.step], strata], np.r_[real.site, sites]
+
+    def _rate_at(self, cells: slice, site_rate: Number) -> Number:
+        if self.step_rates is None:
+            return site_rate
+        multiplier = self._multipliers[self._places(cells)]
+        return site_rate * multiplier + HIGHEST_RATE * (multiplier == 0)
 
     def _nodes(self, cells: slice, parameters: dict[str, Number]) -> Nodes:
         excess, real = np.zeros(cells.stop - cells.start), self._node_cells[cells]
         excess[: len(real)] = self._values(real)
         x, log_derivative = self._reduce(excess, parameters)
+        rate = self._rate_at(cells, parameters["rate"])
         if self._limit:
-            log_z = log_z_at(parameters["rate"]) + x
+            log_z = log_z_at(rate) + x
             return Nodes(log_z, log_z + log_derivative)
-        log_tail = np.log(parameters["rate"]) - x
+        log_tail = np.log(rate) - x
         tail = np.exp(log_tail)
         # -log(1 - tail) / tail, which stays finite where an outlier's tail underflows.
         ratio = exponential_scale(1.0, -tail)

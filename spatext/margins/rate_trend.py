@@ -47,8 +47,25 @@ class RateTrend:
         """(regimes, sites, coefficients): the derivatives of the multiplier's logarithm."""
         return stack_columns(self.columns, regimes, sites) @ self.mixing - self.centres[sites]
 
+    def design_at(self, regimes: Ints, sites: Ints) -> Floats:
+        """(cells, coefficients): `design` at cells, which each have a regime and a site."""
+        picked = [c[regimes, sites if c.shape[1] > 1 else 0] for c in self.columns]
+        return np.column_stack(picked) @ self.mixing - self.centres[sites]
+
+    def changes(self, regimes: Ints, sites: Ints, moves: Floats) -> Floats:
+        """(rows, sites): that logarithm's change, at each row's regime and coefficients' move."""
+        total = -moves @ self.centres[sites].T
+        for column, move in zip(self.columns, self.mixing @ moves.T, strict=True):
+            total += (column[:, sites] if column.shape[1] > 1 else column)[regimes] * move[:, None]
+        return np.asarray(total)
+
 
 def fit_rate_trend(surfaces: Iterable[Surface], regimes: Ints, record: Record) -> RateTrend | None:
+    """The trend in the columns of the margins' surfaces."""
+    return fit_to_columns([c for surface in surfaces for c in surface.columns], regimes, record)
+
+
+def fit_to_columns(given: list[Floats], regimes: Ints, record: Record) -> RateTrend | None:
     """By the Poisson likelihood of when the exceedances fell, given each site's number of them.
 
     Notes
@@ -61,12 +78,14 @@ def fit_rate_trend(surfaces: Iterable[Surface], regimes: Ints, record: Record) -
     ----------
     Coles, S. (2001). An Introduction to Statistical Modeling of Extreme Values, chapter 6.
     """
-    varying = [c for surface in surfaces for c in surface.columns if len(c) > 1]
+    varying = [c for c in given if len(c) > 1]
     if not varying:
         return None
     columns = [(c - c.mean(axis=0)) / c.std(axis=0).max() for c in varying]
     raw = np.stack(np.broadcast_arrays(*columns), axis=-1)
     exposure = observed_in(record, regimes)
+    # A resample may lack the last regimes.
+    exposure = np.pad(exposure, [(0, len(raw) - len(exposure)), (0, 0)])
     # Formulas may repeat each other's columns, or span the constant.
     sizes, axes = np.linalg.eigh(_Counts(raw, exposure, regimes, record).at(0 * raw[0, 0])[2])
     if not (kept := sizes > _COLLINEAR * len(record.cells)).any():
@@ -112,14 +131,15 @@ class _Counts:
         self._regimes, self._record = regimes, record
         self._whole = np.broadcast_to(design, (*exposure.shape, design.shape[-1]))
         self._at_cells = self._whole[regimes[record.cells.step], record.cells.site]
-        self._rates = record.rates()
+        self._rates = np.nan_to_num(record.rates())
 
     def normalised(self, x: Floats) -> tuple[Floats, Floats, Floats]:
         """The multiplier, the offsets that give it a mean of 1, and their derivatives."""
-        linear, steps = self._design @ x, self._record.n_observed
+        linear, steps = self._design @ x, np.maximum(self._record.n_observed, 1)
         top = linear.max(axis=0)
         multiplier = np.exp(linear - top)
         means = (self._exposure * multiplier).sum(axis=0) / steps
+        means[self._record.n_observed == 0] = 1.0  # as at a site that a resample has lost
         multiplier = multiplier / means
         centres = np.einsum("rs,rsk->sk", self._exposure * multiplier, self._whole) / steps[:, None]
         return multiplier, top + np.log(means), centres

@@ -159,7 +159,9 @@ def _margin_lines(fit: Fit) -> list[list[str]]:
         text = number(values.min())
         if values.min() < values.max():
             text += f" to {number(values.max())}, median {number(float(np.median(values)))}"
-        if name != "shape" and info.units not in ("", "1"):
+        if name == "rate":
+            text = f"with each site's mean {text}"
+        elif name != "shape" and info.units not in ("", "1"):
             text += f" {info.units}"
         lines.append([f"{name}:", f"{rule}, {text}" if rule else text])
     return lines

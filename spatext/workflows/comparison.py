@@ -121,12 +121,13 @@ def _common_covariance(fits: list[Fit]) -> tuple[str, dict[str, Any]]:
 def _row(fit: Fit, cov_type: str, cov_kwds: dict[str, Any]) -> dict[str, Any]:
     if (fit.cov_type, fit.cov_kwds) != (cov_type, cov_kwds):
         fit = with_covariance(fit, cov_type, cov_kwds)
-    info = fit.info
+    info, step_rates = fit.info, fit.problem.composite.margins.step_rates
+    n_trend = len(step_rates.trend.coefficients) if step_rates else 0
     return {
         "process": repr(fit.problem.process),
         "margins": ", ".join(f"{name} {rule}" for name, rule in info.rules_in_words.items())
         or info.family_in_words,
-        "n_params": fit.estimate.influence.size,
+        "n_params": fit.estimate.influence.size + n_trend,
         "llf": fit.llf,
         "penalty": fit.clic / 2 + fit.llf,
         "clic": fit.clic,

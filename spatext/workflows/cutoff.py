@@ -24,7 +24,6 @@ from spatext.fitting.problem import Problem
 from spatext.likelihood import kinds
 from spatext.likelihood.equations import Equations, Linearisation
 from spatext.likelihood.information import Information
-from spatext.likelihood.terms import Terms
 from spatext.models import PairwiseResults
 from spatext.models.base import PairwiseModel, problem_of
 from spatext.models.likelihoods import results_of
@@ -287,7 +286,7 @@ def _assess(pilot: Fit, widest: Problem, counts: Ints) -> Iterator[Assessment | 
     total: Equations | None = None
     by_distance = np.argsort(np.hypot(*widest.lags.T), kind="stable")
     for pairs in map(np.sort, np.split(by_distance, counts)[:-1]):
-        band = replace(composite, terms=Terms(terms.record, terms.cells, terms.pairs[pairs]))
+        band = replace(composite, terms=terms.with_pairs(terms.pairs[pairs]))
         band_links = [take(link, pairs) for link in links]
         with np.errstate(all="ignore"):
             part = linearisation.equations(band, band_links)

@@ -116,6 +116,10 @@ class Plain:
             return np.exp(linear) if name == "scale" and self.link == "log" else linear
         return np.full(len(self.ids), rule)
 
+    def rate(self, values):
+        """The chance of an exceedance, to be broadcast over (steps, sites)."""
+        return self.parameter("rate", values)
+
     def exponential(self, values):
         """The values on the exponential scale, and the local scale there."""
         origin = self.parameter("loc", values) if self.kind == "maxima" else self.threshold
@@ -138,7 +142,7 @@ class Plain:
         x, s = self.exponential(values)
         if self.kind == "maxima":
             return np.exp(x), np.exp(x) / s, u
-        rate = self.parameter("rate", values)
+        rate = self.rate(values)
         level = -1 / np.log1p(-rate)
         if self.kind == "rt":
             return level * np.exp(x), level * np.exp(x) / s, level
@@ -149,7 +153,7 @@ class Plain:
     @np.errstate(all="ignore")
     def loglikeobs(self, values):
         z, slope, level = self.frechet(values)
-        level, seen, above = np.broadcast_to(level, len(self.ids)), self.seen, self.above
+        level, seen, above = np.broadcast_to(level, z.shape), self.seen, self.above
         known = above if self.censor else seen
         z, slope = np.where(known, z, level), np.where(known, slope, 1.0)
         total = np.zeros(len(z))
@@ -160,18 +164,18 @@ class Plain:
             both, either = seen[:, i] & seen[:, j], above[:, i] | above[:, j]
             t = both & either
             v, v1, v2, v12 = law(z[t, i], z[t, j])
-            at_levels = law(level[i], level[j])[0]
+            at_levels = law(level[:, i], level[:, j])[0]
             limit = self.kind == "rt" and not self.exact
             f = np.where(known[t, i], v1, v2)
             f = np.where(known[t, i] & known[t, j], v12 if limit else v1 * v2 + v12, f)
             f = f * slope[t, i] * slope[t, j]
             if limit:
-                f = f / at_levels
+                f = f / at_levels[t]
             else:
-                f = f * np.exp(-v) / (1 - np.exp(-at_levels) if self.kind == "rt" else 1)
+                f = f * np.exp(-v) / (1 - np.exp(-at_levels[t]) if self.kind == "rt" else 1)
             total[t] += self.weights[i, j] * np.log(f)
             if self.kind == "lt":
-                total[both & ~either] -= self.weights[i, j] * at_levels
+                total[both & ~either] -= self.weights[i, j] * at_levels[both & ~either]
         return total
 
     @np.errstate(all="ignore")
@@ -182,7 +186,7 @@ class Plain:
         return np.where(self.above, log_density, 0).sum(axis=1)
 
     def rate_equations(self, values):
-        residuals = np.where(self.seen, self.above - self.parameter("rate", values), 0)
+        residuals = np.where(self.seen, self.above - self.rate(values), 0)
         return residuals.sum(axis=1, keepdims=True) if self.pooled_rate else residuals
 
 

@@ -17,7 +17,7 @@ def unlike_rates() -> str:
     return (
         "The sites' exceedance rates follow different seasons or trends, but the process was "
         "fitted with constant rates. It is likely too weak, so joint events are too rare and areal "
-        "levels too low. Fit the process to one season or period, and fix it at those values."
+        f"levels too low. Refit with {option('rate', 'varying')} in the margins."
     )
 
 

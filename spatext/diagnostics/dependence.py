@@ -33,7 +33,7 @@ from spatext.diagnostics.empirical import (
     deep_thresholds,
     from_exceedances,
 )
-from spatext.diagnostics.step_scale import depth_for, log_z_by_step
+from spatext.diagnostics.step_scale import on_step_scale
 from spatext.diagnostics.trend import follows_time
 from spatext.fitting.fit import Fit
 from spatext.processes.base import is_max_stable
@@ -95,10 +95,10 @@ class Dependence:
     def tails(self) -> OrderStatistics:
         fitted, margins = self.sample.record, self.fit.problem.composite.margins
         record, values = fitted, self.sample.values
+        if margins.step_rates and self.share is not None:
+            return OrderStatistics.of(on_step_scale(self.fit, self.share))
         if not fitted.is_maxima and self.share is not None:
             share = max(self.share, self._lowest_share / 2)
-            if margins.step_rates:
-                share = max(share, depth_for(share, self.fit))
             deeper = np.minimum(deep_thresholds(values, share), fitted.threshold)
             record = Record.reduce(values, deeper)
         if follows_time(self.fit):
@@ -107,8 +107,6 @@ class Dependence:
             cells = record.cells
             if fitted.is_maxima:
                 ranked = log_z
-            elif margins.step_rates:
-                ranked = log_z_by_step(record, log_z, self.fit)
             else:
                 ranked = cells.value - fitted.threshold[cells.site]
                 above = exceeds(cells.value, fitted.threshold[cells.site])

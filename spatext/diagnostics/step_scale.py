@@ -5,27 +5,21 @@ Where a site's rate is low, values below its threshold are rare too, and must ra
 
 import numpy as np
 
-from spatext.core.arrays import Floats, column_batches
-from spatext.data.record import Record, exceeds
+from spatext.core.arrays import Floats, Ints, column_batches
+from spatext.data.observed import ObservedMask
+from spatext.data.record import Cells, Record, exceeds
+from spatext.diagnostics.empirical import deep_thresholds
 from spatext.fitting.fit import Fit
 from spatext.margins.curves import HIGHEST_RATE
 from spatext.margins.frechet import log_z_at
 
-#: It bounds the memory. Records are read about three times as deep as they are used.
-_DEEPEST = 0.1
+#: Below this share of its mean rate, a site's rare values lie too far under its threshold to be
+#: ranked with those of other steps. Such steps count as gaps.
+_LOWEST_MULTIPLIER = 0.1
 
 
-def depth_for(share: float, fit: Fit) -> float:
-    """The top share of a site's whole record that holds the top `share` of each of its steps."""
-    step_rates, rates = fit.problem.composite.margins.step_rates, fit.problem.exceedance_rates
-    assert step_rates is not None
-    batches = column_batches(np.arange(len(rates)), step_rates.n_strata)
-    lowest = np.concatenate([step_rates.multipliers(sites).min(axis=0) for sites in batches])
-    return min(float(np.max(share ** (np.log(rates) / np.log(rates * lowest)))), _DEEPEST)
-
-
-def log_z_by_step(deep: Record, of_exceedances: Floats, fit: Fit) -> Floats:
-    """``log z`` of the cells of a record that has lower thresholds than the fit's.
+def on_step_scale(fit: Fit, share: float) -> Record:
+    """A record of ``log z``, deep enough to hold the top `share` of each step.
 
     Notes
     -----
@@ -33,13 +27,29 @@ def log_z_by_step(deep: Record, of_exceedances: Floats, fit: Fit) -> Floats:
     ``p ** (log ζ_t / log ζ)``, which meets the step's rate ``ζ_t`` at the threshold. The risk
     answers stretch it in the same way.
     """
-    step_rates, cells = fit.problem.composite.margins.step_rates, deep.cells
+    problem, margins = fit.problem, fit.problem.composite.margins
+    fitted, rates, step_rates = problem.record, problem.exceedance_rates, margins.step_rates
     assert step_rates is not None
-    rate = fit.problem.exceedance_rates[cells.site]
-    batches = column_batches(np.arange(deep.n_sites), step_rates.n_strata)
+    batches = column_batches(np.arange(len(rates)), step_rates.n_strata)
     multipliers = np.hstack([step_rates.multipliers(sites) for sites in batches])
-    own = np.minimum(rate * multipliers[step_rates.strata[cells.step], cells.site], HIGHEST_RATE)
+    kept = multipliers >= _LOWEST_MULTIPLIER
+    powers = np.log(np.minimum(rates * multipliers, HIGHEST_RATE)) / np.log(rates)
+    depth = max(share, share ** (1 / powers[kept].max()) / 2)
+    values = problem.sample.values
+    deep = Record.reduce(values, np.minimum(deep_thresholds(values, depth), fitted.threshold))
+
+    cells = deep.cells
+    places = step_rates.strata[cells.step], cells.site
     tail = cells.ranks_from_top() / (deep.n_observed[cells.site] + 1)
-    log_z: Floats = log_z_at(tail ** (np.log(own) / np.log(rate)))
-    log_z[exceeds(cells.value, fit.problem.record.threshold[cells.site])] = of_exceedances
-    return log_z
+    log_z: Floats = log_z_at(tail ** powers[places])
+    above = exceeds(cells.value, fitted.threshold[cells.site])
+    log_z[above] = margins.nodes(fit.estimate.coefficients).log_z[: len(fitted.cells)]
+    observed_mask = _narrowed(deep.observed_mask, np.packbits(kept, axis=1), step_rates.strata)
+    return Record(Cells(cells.site, cells.step, log_z)[kept[places]], observed_mask, deep.threshold)
+
+
+def _narrowed(observed_mask: ObservedMask, kept: Ints, strata: Ints) -> ObservedMask:
+    """With gaps wherever the packed (strata, sites) bits `kept` are not set."""
+    sites = np.arange(len(observed_mask.bits))
+    packed = np.packbits(observed_mask.patterns(sites).T, axis=1)[observed_mask.pattern]
+    return ObservedMask.from_packed(packed & kept[strata], len(sites))

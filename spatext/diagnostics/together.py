@@ -33,7 +33,7 @@ def count_together(dependence: Dependence) -> Together:
     most = int(np.clip(_MOST_VALUES // n_fields, _FEWEST_SITES, _MOST_SITES))
     sites = np.sort(rng.permutation(len(dependence.geometry))[:most])
 
-    ranked, n_observed = tails.ranked(sites, sites), dependence.sample.record.n_observed[sites]
+    ranked, n_observed = tails.ranked(sites, sites), tails.observed_mask.overlap(sites, sites)
     exceeding = ranked.shared & (ranked.last <= np.rint(share * n_observed)[:, None])
     counts = np.bincount(ranked.step[exceeding], minlength=tails.n_steps)
     at_least = np.arange(1, len(sites) + 1)

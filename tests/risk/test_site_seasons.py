@@ -157,11 +157,26 @@ def test_a_process_that_is_fitted_across_unlike_seasons_draws_a_warning(tmp_path
     fitted = sx.LedfordTawn(array, free, margins=margins).fit()
     assert fitted.conf_int().loc["range", 1] < PROCESS.range
     for res in (fitted, sx.load(fitted.save(tmp_path / "fit.nc"))):
-        with pytest.warns(sx.DataWarning, match="different seasons"):
+        with pytest.warns(sx.DataWarning, match="different seasons.*rate='varying'"):
             assert "too weak" in res.joint_exceedance(PAIR, 10).attrs["notes"]
         with pytest.warns(sx.DataWarning, match="different seasons"):
             assert "too weak" in res.areal_return_level(10, PAIR, draws=800).attrs["notes"]
         assert "too weak" not in res.return_level(10).attrs["notes"]
+
+
+@pytest.mark.parametrize("wave", WAVES)
+def test_rates_that_vary_recover_the_process_and_draw_none(wave, tmp_path):
+    margins = sx.GeneralizedPareto("~ wave:side", 0.0, rate="varying")
+    fitted = sx.LedfordTawn(opposed(wave), sx.BrownResnick(smooth=1), margins=margins).fit()
+    lower, upper = fitted.conf_int().loc["range"]
+    assert lower < PROCESS.range < upper < 1.4 * lower
+    single = np.exp(-55 / scales(wave)[-366:, :2])
+    both = both_exceed(*-np.log1p(-single.T)).sum()
+    for res in (fitted, sx.load(fitted.save(tmp_path / "fit.nc"))):
+        found = res.joint_exceedance(PAIR, level=55, extremal_index=1)
+        assert found.rate_lower < both < found.rate_upper
+        assert "too weak" not in found.attrs["notes"]
+        assert "rate: varying" in " ".join(str(res.summary()).split())
 
 
 def test_a_season_that_the_sites_share_draws_none():

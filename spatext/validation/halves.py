@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from numbers import Real
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +15,9 @@ from spatext.data.record import step_slabs
 from spatext.diagnostics.lags import some_sites
 from spatext.fitting.estimation import held_where_it_ended, solve
 from spatext.fitting.fit import Fit
-from spatext.fitting.problem import set_up
+from spatext.fitting.problem import KNOWN_SCALES, set_up
 from spatext.likelihood.newton import Stop
+from spatext.readers.dataset import wrap_array
 from spatext.risk.question import Question
 
 _MOST_SITES = 100
@@ -36,6 +36,8 @@ class Comparison(NamedTuple):
     observed: int
     predicted: float
     replicates: Floats
+    #: Whether one site of several will do, which stronger dependence makes less likely.
+    any_site: bool = False
 
 
 class Half(NamedTuple):
@@ -56,6 +58,8 @@ class Halves:
     #: The years' labels, and each step's place among them.
     years: Ints
     year: Ints
+    #: What `at` calls each year. Without dates, that is the time label of its middle step.
+    at: Floats
     steps_per_year: float
     #: As the risk methods take it.
     given_steps: float | None
@@ -65,10 +69,7 @@ class Halves:
     def of(cls, fit: Fit, given_steps: float | None) -> Halves:
         problem = fit.problem
         per_year = Question.of(fit, steps_per_year=given_steps).steps_per_year
-        block = problem.choices.block
-        steps = (given_steps or 1) * (float(block) if isinstance(block, Real) else 1)
         labels = _years(problem.timeline, given_steps or 1)
-        in_dataset = _years(Timeline.of(problem.dataset.array), steps)
         sites = some_sites(problem.geometry, _MOST_SITES)
         columns = problem.sample.array.data[:, problem.sample.sites[sites]]
         values = np.concatenate([slab for _, slab in step_slabs(columns)]).astype(float)
@@ -77,12 +78,18 @@ class Halves:
         if len(years) < 2:
             raise DataError("The record has only one year, so none can be held out. Use more.")
         halves = [
-            Half(np.arange(len(years)) % 2 == k, _refit(fit, ~np.isin(in_dataset, years[k::2])))
+            Half(np.arange(len(years)) % 2 == k, _refit(fit, ~np.isin(labels, years[k::2])))
             for k in progress(range(2), 2, "Refitting to half the years")
         ]
+        at = years.astype(float)
+        if problem.timeline.season_year is None:
+            middles = np.searchsorted(year, np.arange(len(years))) + np.bincount(year) // 2
+            at = problem.timeline.ticks[observed][middles].astype(float)
         ids = [str(site) for site in problem.sample.ids[sites]]
         geometry = problem.geometry.take(sites)
-        return cls(fit, ids, geometry, values[observed], years, year, per_year, given_steps, halves)
+        return cls(
+            fit, ids, geometry, values[observed], years, year, at, per_year, given_steps, halves
+        )
 
     @property
     def groups(self) -> Ints:
@@ -90,6 +97,10 @@ class Halves:
         sites = np.arange(len(self.geometry))
         distances = self.geometry.distances(*np.meshgrid(sites, sites, indexing="ij"))
         return np.argsort(distances, axis=1, kind="stable")[:, :_GROUP]
+
+    def fitted_in(self, half: Half) -> Bools:
+        """The sites that a refit has kept."""
+        return np.isin(self.ids, half.fit.problem.sample.ids.astype(str))
 
     def periods(self, among: list[float]) -> list[float]:
         """Those that the typical site's record is long enough to check."""
@@ -106,11 +117,18 @@ def _years(timeline: Timeline, steps_per_year: float) -> Ints:
 
 
 def _refit(fit: Fit, kept: Bools) -> Fit:
-    problem = fit.problem
+    """To the `kept` steps, or to those blocks: blocks that were cut anew would mix the halves."""
+    problem, choices = fit.problem, fit.problem.choices
+    dataset = problem.dataset
+    if choices.block is not None:
+        if choices.margins in KNOWN_SCALES:
+            raise DataError(
+                "A fit to blocks on a known scale cannot be split by year. Let the margins be "
+                "estimated, or fit the maxima themselves with block=None."
+            )
+        dataset, choices = wrap_array(problem.sample.array), replace(choices, block=None)
     try:
-        half = set_up(
-            problem.dataset.isel(time=np.flatnonzero(kept)), problem.process, problem.choices
-        )
+        half = set_up(dataset.isel(time=np.flatnonzero(kept)), problem.process, choices)
         found = solve(half)
         if not found.converged and found.estimate.stop is not Stop.EXHAUSTED:
             # Predictions need values, not errors, and a limit of the search is a value too.

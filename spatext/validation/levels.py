@@ -28,7 +28,7 @@ def site_levels(record: Halves, resampled: Ints) -> Iterator[Comparison]:
     periods = np.array(level_periods(record))
     levels = np.full((len(periods), len(record.years), len(record.ids)), np.nan)
     for half in record.halves:
-        fitted = np.flatnonzero(np.isin(record.ids, half.fit.problem.sample.ids.astype(str)))
+        fitted = np.flatnonzero(record.fitted_in(half))
         for years, question in _questions(record, half, fitted):
             storms = -np.log1p(-1 / periods[:, None]) / question.steps_per_year
             levels[:, years[:, None], fitted] = question.curves.levels(storms)[:, None]
@@ -39,7 +39,7 @@ def areal_levels(record: Halves, resampled: Ints) -> Iterator[Comparison]:
     periods, groups = np.array(level_periods(record)), _areas(record)
     levels = np.full((len(periods), len(record.years), len(groups)), np.nan)
     for half in record.halves:
-        fitted = np.isin(record.ids, half.fit.problem.sample.ids.astype(str))
+        fitted = record.fitted_in(half)
         for k in np.flatnonzero(fitted[groups].all(axis=1)):
             ((years, question),) = _questions(record, half, groups[k])
             for first in range(len(periods)):
@@ -67,7 +67,7 @@ def _questions(record: Halves, half: Half, sites: Ints) -> Iterator[tuple[Ints, 
         yield unseen, question
         return
     for year in unseen:
-        at = record.years[year - 1 if year else 1]
+        at = record.at[year - 1 if year else 1]
         try:
             yield (
                 np.array([year]),

@@ -12,6 +12,7 @@ import numpy as np
 
 from spatext.core.arrays import Bools, Floats, Ints
 from spatext.core.text import number
+from spatext.covariance.uncertainty import spread_of
 from spatext.processes.base import fields_of
 from spatext.validation.halves import Comparison, Half, Halves
 
@@ -45,7 +46,8 @@ def joint_events(record: Halves, n_replicates: int) -> Iterator[Comparison]:
         counts, sizes = events.count(fields), fields.sum(axis=1)
         predicted = totals.sum() * (weights @ counts) / (weights @ sizes)
         # A record of as many storms, drawn again and again, and scaled to as many exceedances.
-        n_storms = totals.sum() * weights.sum() / (weights @ sizes) / _clustering(totals)
+        n_storms = totals.sum() * weights.sum() / (weights @ sizes)
+        n_storms /= 1 if record.fit.info.is_maxima else _clustering(totals)
         by_size, replicates = np.column_stack([sizes, counts]), []
         for rows in np.array_split(np.arange(n_replicates), 20):
             picks = rng.choice(
@@ -55,9 +57,9 @@ def joint_events(record: Halves, n_replicates: int) -> Iterator[Comparison]:
             replicates.append(totals.sum() * sums[:, 1:] / np.maximum(sums[:, :1], 1))
         found = events.count(exceeds[totals > 0]).sum(axis=0)
         rows_of = zip(events.names, found, predicted, np.concatenate(replicates).T, strict=True)
-        for name, count, expected, chance in rows_of:
+        for (question, subject, any_site), count, expected, chance in rows_of:
             if max(count, expected) >= _FEWEST_PREDICTED:
-                yield Comparison(*name, period, int(count), expected, chance)
+                yield Comparison(question, subject, period, int(count), expected, chance, any_site)
 
 
 def _storms(
@@ -80,8 +82,8 @@ def _storms(
 
 def _clustering(totals: Ints) -> float:
     """How many times as much the count of exceedances varies, for storms lasting several steps."""
-    by_storm = np.bincount(np.cumsum(totals == 0), totals)
-    return float((by_storm @ by_storm) / (totals @ totals))
+    centred = (totals - totals.mean())[:, None]
+    return max(float(spread_of(centred).errors[0] ** 2 / np.sum(centred**2)), 1.0)
 
 
 class _Events:
@@ -101,10 +103,16 @@ class _Events:
         self._members = np.unique(members, axis=0).T
         self._at_least = sorted({1, max(-(-size // 2), 2)}) if size > 2 else [1]
         self.names = [
-            ("pair", f"{number(start, 2)}–{number(end, 2)} {geometry.unit}".strip() + " apart")
+            (
+                "pair",
+                f"{number(start, 2)}–{number(end, 2)} {geometry.unit}".strip() + " apart",
+                False,
+            )
             for start, end in pairwise(edges)
         ]
-        self.names += [("k of n", f"{k} or more of {size} neighbours") for k in self._at_least]
+        self.names += [
+            ("k of n", f"{k} or more of {size} neighbours", k == 1) for k in self._at_least
+        ]
 
     def count(self, exceeds: Bools) -> Floats:
         """(steps, events): the pairs or the groups in which each event happens."""

@@ -11,7 +11,7 @@ import pandas as pd
 
 from spatext.core.errors import DataError
 from spatext.core.notes import either, silenced
-from spatext.core.text import counted, printable
+from spatext.core.text import counted, named_sites, printable
 from spatext.diagnostics.checks import BAND, RATIO
 from spatext.drawing.validation import plot_validation
 from spatext.fitting.fit import Fit
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _REPLICATES = 4_000
+#: The count of at least one site of several cannot move far, so a smaller factor matters there.
+_ANY_SITE_RATIO = 1.15
 _OF_DEPENDENCE = ("pair", "k of n")
 #: By question: what was counted, and what it means if that happened more, or less, than predicted.
 _MEANINGS = {
@@ -42,7 +44,7 @@ _MEANINGS = {
         "Joint risk is overstated",
     ),
     "k of n": (
-        "{subject} passed their {period:g}-year levels together",
+        "at one step, {subject} passed their {period:g}-year levels",
         "The risk to groups of sites is understated",
         "The risk to groups of sites is overstated",
     ),
@@ -57,8 +59,9 @@ class Validation:
     ----------
     table : pandas.DataFrame
         One row a comparison: its `question` ("level", "pair", "k of n" or "areal mean"), its
-        `subject` and `period`, the `observed` and `predicted` counts, the 95% range that chance
-        allows the count (`lower`, `upper`), and whether the gap is a `misfit`.
+        `subject` and `period`, the `observed` and `predicted` counts over all such sites, pairs
+        or groups, the 95% range that chance allows the count
+        (`lower`, `upper`), and whether the gap is a `misfit`.
     passed : bool
         Whether no row is a misfit.
     verdict : str
@@ -93,8 +96,8 @@ def validate(fit: Fit, steps_per_year: float | None) -> Validation:
     with silenced():
         record = Halves.of(fit, steps_per_year)
         comparisons, unchecked = list(joint_events(record, _REPLICATES)), []
-        if not comparisons:
-            unchecked.append("Joint events, since the record is too short.")
+        if not any(each.question == "pair" for each in comparisons):
+            unchecked.append("Pairs of sites, since the record has too few joint events to count.")
         n_years = len(record.years)
         resampled = np.random.default_rng(0).integers(n_years, size=(_REPLICATES, n_years))
         if fit.info.family == "ranks":
@@ -102,7 +105,13 @@ def validate(fit: Fit, steps_per_year: float | None) -> Validation:
         elif not level_periods(record):
             unchecked.append("Levels, since the record is too short to count yearly maxima.")
         else:
-            comparisons = [*site_levels(record, resampled), *comparisons]
+            comparisons += (levels := list(site_levels(record, resampled)))
+            lost = ~np.all([record.fitted_in(half) for half in record.halves], axis=0)
+            if not levels:
+                unchecked.append("Levels, since no unseen year is complete enough.")
+            elif lost.any():
+                sites = named_sites(np.array(record.ids)[lost])
+                unchecked.append(f"Some levels at {sites}, for too few extremes in half the years.")
             if fit.risk and fit.risk.calendar.labels.size:
                 unchecked.append("Areal means, since the margins change in time.")
             elif areal := list(areal_levels(record, resampled)):
@@ -125,14 +134,15 @@ def _row(comparison: Comparison, systematic: int) -> dict[str, Any]:
     Few storms bring the rare joint events, so chance excuses much. It does not where the record's
     commoner storms show a `systematic` error of the same sign in the dependence.
     """
-    question, *_, observed, predicted, replicates = comparison
+    question, *_, observed, predicted, replicates, any_site = comparison
+    ratio = _ANY_SITE_RATIO if any_site else RATIO
     tails = np.array([BAND, BAND / len(_MEANINGS)]) / 2
     (lower, least), (upper, most) = np.quantile(replicates, [tails, 1 - tails])
-    sign = int(observed > predicted * RATIO) - int(observed < predicted / RATIO)
-    explained = question in _OF_DEPENDENCE and sign == systematic
+    sign = int(observed > predicted * ratio) - int(observed < predicted / ratio)
+    explained = question in _OF_DEPENDENCE and sign == (-systematic if any_site else systematic)
     misfit = bool(sign) and (explained or not least <= observed <= most)
     shown = comparison._asdict()
-    del shown["replicates"]
+    del shown["replicates"], shown["any_site"]
     return shown | {"lower": lower, "upper": upper, "misfit": misfit}
 
 
@@ -146,8 +156,8 @@ def _verdict(table: pd.DataFrame, n_years: int, systematic: int, *, chosen: bool
             largest = _count(table.loc[gaps.idxmax()])
             doubt = f"Its largest gap may be chance, or may be a fault: {largest}."
         return (
-            f"{how} passes. {doubt} The record cannot check periods beyond "
-            f"{table['period'].max():g} years, so answers for those rest on the model."
+            f"{how} passes. {doubt} The record cannot check beyond "
+            f"the {table['period'].max():g}-year level, so rarer answers rest on the model."
         )
     sentences = [f"{how} fails."]
     for question, own in gaps[misfits.index].groupby(misfits["question"], sort=False):
@@ -156,7 +166,10 @@ def _verdict(table: pd.DataFrame, n_years: int, systematic: int, *, chosen: bool
     of_dependence = misfits["question"].isin(_OF_DEPENDENCE).any()
     if of_dependence and systematic:
         local = "more" if systematic < 0 else "less"
-        sentences.append(f"The record shows rare storms to be {local} local than the model allows.")
+        sentences.append(
+            f"Even where chance could explain a count, the record's commoner storms show rare ones "
+            f"to be {local} local than the model allows."
+        )
     if of_dependence and not chosen:
         return " ".join([*sentences, "Use auto_fit."])
     return " ".join([*sentences, f"{either('res.diagnose()', 'The diagnostics')} may show why."])
@@ -164,4 +177,4 @@ def _verdict(table: pd.DataFrame, n_years: int, systematic: int, *, chosen: bool
 
 def _count(row: Any) -> str:
     what = _MEANINGS[row.question][0].format(subject=printable(row.subject), period=row.period)
-    return f"{what} {counted(row.observed, 'time')}, where {row.predicted:,.0f} were predicted"
+    return f"{what} {counted(row.observed, 'time')} in all, against {row.predicted:,.0f} predicted"

@@ -126,6 +126,42 @@ def test_other_models(model):
     assert {"level", "pair"} <= set(found.table["question"])
 
 
+def test_too_wide_a_process_fails_on_maxima():
+    sites = np.random.default_rng(0).uniform(0, 100, (12, 2))
+    maxima = np.log(sx.BrownResnick(15, 1).simulate(sites, 60, rng=1))
+    for reach, passes in ((15, True), (100, False)):
+        res = sx.BlockMaxima(maxima, sx.BrownResnick(reach, 1), block=None).fit()
+        assert res.validate().passed == passes
+
+
+def test_a_trend_is_followed_without_dates_too():
+    steps = np.arange(YEARS * DAYS)
+    rising = (record() * np.linspace(0.6, 1.4, len(steps))[:, None]).assign_coords(
+        t=("time", steps // DAYS)
+    )
+    margins, counts = sx.GeneralizedPareto("~ t"), []
+    for array, given in ((rising, None), (rising.assign_coords(time=steps), DAYS)):
+        found = sx.LedfordTawn(array, FADING, margins=margins).fit().validate(steps_per_year=given)
+        counts.append(found.table.query("question == 'level'")["observed"].tolist())
+    assert len(counts[0]) == 2
+    assert counts[0] == counts[1]
+
+
+def test_short_blocks_are_held_out_whole():
+    res = sx.BlockMaxima(record(), sx.BrownResnick(smooth=1), block=30).fit()
+    halves = Halves.of(fit_of(res), None)
+    for half in halves.halves:
+        seen = halves.values[~half.unseen[halves.year]]
+        np.testing.assert_array_equal(half.fit.problem.sample.values, seen)
+
+
+def test_what_is_left_out_is_listed():
+    array = record().copy()
+    array[9 * DAYS :, 0] = np.nan
+    (line,) = sx.LedfordTawn(array, FREE).fit().validate().unchecked[:1]
+    assert "Some levels at 1 site (S0)" in line
+
+
 def test_without_dates_it_needs_the_steps_in_a_year():
     res = sx.LedfordTawn(record().assign_coords(time=np.arange(YEARS * DAYS)), FREE).fit()
     with pytest.raises(sx.DataError, match="steps_per_year"):

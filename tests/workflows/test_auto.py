@@ -94,6 +94,27 @@ def test_the_counts_are_those_of_the_ranks():
     assert evidence.error(FADING) < evidence.error(sx.Inverted(sx.BrownResnick(100, 1)))
 
 
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda array: array.copy(data=np.maximum(array.values - np.quantile(array, 0.97), 0)),
+        lambda array: array.copy(data=array.values.round(-1)),
+        lambda array: sx.SpatioTemporalData(array).decluster(sx.Quantile(0.97)),
+    ],
+    ids=["arid", "rounded", "declustered"],
+)
+def test_fading_is_found_without_the_common_levels(spoil):
+    truth = sx.Inverted(sx.BrownResnick(60, 1))
+    array = dated(truth, pd.date_range("1981", "2010-12-31"), SITES[:8])
+    assert not is_max_stable(sx.auto_fit(spoil(array)).process)
+
+
+def test_short_gauges_that_the_usual_threshold_keeps_are_kept():
+    array = dated(STABLE, pd.date_range("1971", "2010-12-31"))
+    array[4 * 365 :, :2] = np.nan
+    assert sx.auto_fit(array).margins.sizes["site"] == 6
+
+
 def test_it_finds_a_direction():
     truth = sx.BrownResnick(100, 1, anisotropic=True, angle=45, ratio=4)
     res = sx.auto_fit(record(truth))

@@ -16,6 +16,7 @@ def model_chosen(
     sampled: bool,
     by_direction: bool,
     fades: bool,
+    max_stable: bool,
     error: float | None,
     max_stable_error: float | None,
 ) -> str:
@@ -23,12 +24,12 @@ def model_chosen(
     if quantile is not None:
         extremes = f"the values above the {quantile:g} quantile"
     pairs = f"the pairs within {within[0]:.3g} {within[1]}".strip() if within else "all pairs"
-    reasons = [
-        "storms here grow more local as they grow rarer"
-        if fades
-        else "the record does not show storms growing more local as they grow rarer",
-        *["they reach further in one direction"] * by_direction,
-    ]
+    reasons = ["the record does not show storms growing more local as they grow rarer"]
+    if fades and max_stable:
+        reasons = ["processes whose rare storms are more local did worse, despite signs of that"]
+    elif fades:
+        reasons = ["storms here grow more local as they grow rarer"]
+    reasons += ["storms reach further in one direction"] * by_direction
     score = "the record is too short to rank the candidates"
     if error is not None:
         rival = f", against {max_stable_error:.2f} if max-stable" if max_stable_error else ""

@@ -40,12 +40,9 @@ _PAIRS_A_PARAMETER = 2
 _FEWEST_PAIRS, _MOST_PAIRS = 300, 10_000
 
 
-def processes(*, fading: bool) -> list[Process]:
-    """Those to try where dependence fades with the level, or where it does not."""
-    if not fading:
-        return [BrownResnick(), ExtremalT()]
-    inverted = Inverted(BrownResnick())
-    return [BrownResnick(), inverted, GaussianCopula(), MaxMixture(BrownResnick(), inverted)]
+MAX_STABLE = BrownResnick(), ExtremalT()
+INVERTED = Inverted(BrownResnick())
+OTHER_FADING = GaussianCopula(), MaxMixture(BrownResnick(), INVERTED)
 
 
 def with_direction(process: Process, fit: Fit) -> Process:
@@ -65,7 +62,7 @@ def highest_threshold(dataset: SpatioTemporalData) -> Problem:
     """The problem at the highest threshold that the record bears; or that of maxima, as given.
 
     Rare events are best predicted from the rarest data. But each site's margin needs enough storms,
-    and its 2-year level must lie above the threshold.
+    and its 2-year level must lie above the threshold. It keeps the usual threshold's sites.
     """
     array, timeline = dataset.array, Timeline.of(dataset.array)
     choices = Choices(Likelihood.LEDFORD_TAWN, GeneralizedPareto(), "auto", None, joint=False)
@@ -88,7 +85,7 @@ def highest_threshold(dataset: SpatioTemporalData) -> Problem:
         if best and problem.record.n_sites < best.record.n_sites:
             break
         best = problem
-        if _has_enough_storms(problem):
+        if _has_enough_storms(problem) and not _loses_sites(problem):
             break
     if best is None:
         assert failure is not None
@@ -103,6 +100,19 @@ def _has_enough_storms(problem: Problem) -> bool:
     storms = record.n_counted * (index if (timeline.step_days or 1) < 1 else 1)
     a_year = record.rates() * index * (timeline.steps_per_year or np.inf)
     return bool(np.median(storms) >= _FEWEST_STORMS and a_year.min() >= _AT_TWO_YEARS)
+
+
+def _loses_sites(problem: Problem) -> bool:
+    threshold = problem.choices.threshold
+    assert isinstance(threshold, Quantile)
+    if threshold.q <= DEFAULT_THRESHOLD.q or "sites_left_out" not in {
+        n.code for n in problem.sample.notes
+    }:
+        return False
+    with suppress(DataError):
+        usual = problem.with_choices(threshold=DEFAULT_THRESHOLD)
+        return usual.record.n_sites > problem.record.n_sites
+    return False
 
 
 def lower_threshold(highest: Problem) -> Problem:

@@ -12,6 +12,7 @@ import xarray as xr
 from spatext.core.notes import Note, about_choices, silenced, warn
 from spatext.core.progress import progress
 from spatext.data.thresholds import Quantile
+from spatext.diagnostics.checks import BAND
 from spatext.fitting.estimation import held_where_it_ended, solve
 from spatext.fitting.fit import Fit
 from spatext.fitting.problem import Problem
@@ -19,6 +20,7 @@ from spatext.models.likelihoods import results_of
 from spatext.models.results import PairwiseResults
 from spatext.processes import BrownResnick, Process
 from spatext.processes.base import family_name, is_isotropic, is_max_stable
+from spatext.processes.nested import idle_parameters
 from spatext.readers.dataset import SpatioTemporalData, as_data
 from spatext.workflows.auto import candidates
 from spatext.workflows.auto.evidence import Evidence
@@ -49,10 +51,11 @@ def auto_fit(data: SpatioTemporalData | xr.DataArray) -> PairwiseResults:
 
     Notes
     -----
-    If χ of nearby sites does not fall with the level beyond chance, only max-stable processes are
-    tried. Otherwise inverted, Gaussian and mixed ones are tried as well, at the highest threshold
-    that the record bears. The winner is then tried at a lower threshold, and on the nearer half of
-    the pairs. It is made anisotropic if its diagnostics call for that.
+    If χ of nearby sites falls with the level neither beyond chance nor half as fast as a fitted
+    inverted process says, a max-stable process wins. Otherwise inverted, Gaussian and mixed ones
+    compete, at the highest threshold that the record bears. The winner is then tried at a lower
+    threshold, and on the nearer half of the pairs. It is made anisotropic if its diagnostics call
+    for that.
 
     The score compares observed and expected counts of joint exceedances, over four bands of
     distance and the levels passed once in 0.5, 1, 2 and 4 years (commoner ones in a record of under
@@ -65,15 +68,15 @@ def auto_fit(data: SpatioTemporalData | xr.DataArray) -> PairwiseResults:
     >>> sites = [(x, y) for x in (0, 10, 20) for y in (0, 10, 20)]
     >>> res = sx.auto_fit(sx.BrownResnick(range=30, smooth=1).simulate(sites, 5000, rng=1))
     >>> res.selection["process"].unique().tolist()
-    ['BrownResnick', 'ExtremalT, powexp']
+    ['BrownResnick', 'ExtremalT, powexp', 'inverted BrownResnick']
     """
     dataset = as_data(data)
     with silenced():
         highest = candidates.highest_threshold(dataset)
         evidence = Evidence.of(highest)
-        trials = _search(highest, evidence)
+        trials, fades = _search(highest, evidence)
         chosen, fit = _final_fit(trials, evidence)
-    notes = _account(fit, chosen, trials, evidence)
+    notes = _account(fit, chosen, trials, fades)
     fit = fit.replace(notes=(*fit.notes, *notes), selection=_table(trials, chosen))
     warn(*(note for note in fit.notes if note.severity != "info"), *fit.problems)
     return results_of(fit)
@@ -88,52 +91,56 @@ class _Trial:
     process: Process
     fit: Fit
     error: float
-    contradicted: bool = False
-
-    @property
-    def usable(self) -> bool:
-        # A mixture with all its weight on one part is another candidate over again.
-        idle = self.fit.problem.space.idle(self.fit.estimate.coordinates).any()
-        return self.fit.converged and not (idle or self.contradicted)
+    #: Why it cannot win, whatever its error.
+    ruled_out: str
 
 
 def _try(
     base: Problem, cutoff: float | None, process: Process, evidence: Evidence, start: Fit | None
 ) -> _Trial:
     fit = candidates.fitted(candidates.paired(base, cutoff, _TRIAL_TERMS), process, start)
-    error = evidence.error(fit.process) if fit.converged else np.nan
-    return _Trial(base, cutoff, process, fit, error)
+    if not fit.converged:
+        return _Trial(base, cutoff, process, fit, np.nan, "not converged")
+    repeats = "one part alone" if idle_parameters(fit.process) else ""
+    return _Trial(base, cutoff, process, fit, evidence.error(fit.process), repeats)
 
 
 def _ranked(trials: list[_Trial]) -> list[_Trial]:
     """The usable ones, best first. Among near equals the earlier, and so the simpler, wins."""
-    usable = [trial for trial in trials if trial.usable]
+    usable = [trial for trial in trials if not trial.ruled_out]
     errors = np.nan_to_num([trial.error for trial in usable], nan=np.inf)
     alike = np.maximum(errors, _ALIKE * errors.min(initial=np.inf))
     return [usable[k] for k in np.argsort(alike, kind="stable")]
 
 
-def _search(highest: Problem, evidence: Evidence) -> list[_Trial]:
-    lower = candidates.lower_threshold(highest)
-    # Where dependence holds at all levels, a higher threshold would only cost precision.
-    base = highest if evidence.fades else lower
-    processes = candidates.processes(fading=evidence.fades)
-    shown = progress(processes, len(processes), "Trying processes")
-    trials = [_try(base, None, process, evidence, None) for process in shown]
-    # Counts too few to show the fading must not overrule it, where a mixture can do either.
-    if evidence.fades and trials[-1].usable:
-        trials[0] = replace(trials[0], contradicted=True)
-    if not (ranked := _ranked(trials)):
-        return trials
-    best = ranked[0]
-    if lower is not base:
+def _search(highest: Problem, evidence: Evidence) -> tuple[list[_Trial], bool]:
+    """The trials, and whether dependence is taken to fade."""
+    lower, fall = candidates.lower_threshold(highest), evidence.fall
+    inverted = _try(highest, None, candidates.INVERTED, evidence, None)
+    likely = inverted.fit.converged and fall.favours(inverted.fit.process)
+    # Theory makes maxima max-stable, so they need more than a hint.
+    likely = likely and (not highest.record.is_maxima or fall.beyond_chance(BAND))
+    fades = fall.is_certain or likely
+    if fades:
+        others = [*candidates.OTHER_FADING, candidates.MAX_STABLE[0]]
+        shown = progress(others, len(others), "Trying processes")
+        trials = [inverted, *(_try(highest, None, process, evidence, None) for process in shown)]
+        # Counts too few to show the fading must not overrule it, where a mixture can do either.
+        if fall.is_certain and not (trials[-2].ruled_out or trials[-1].ruled_out):
+            trials[-1] = replace(trials[-1], ruled_out="dependence fades")
+    else:
+        # Where dependence holds at all levels, a higher threshold would only cost precision.
+        trials = [_try(lower, None, process, evidence, None) for process in candidates.MAX_STABLE]
+        trials.append(replace(inverted, ruled_out=inverted.ruled_out or "no sign of fading"))
+    if not _ranked(trials):
+        return trials, fades
+    if (best := _ranked(trials)[0]).base is not lower:
         trials.append(_try(lower, None, best.process, evidence, best.fit))
         best = _ranked(trials)[0]
-    if best.base.geometry.count_within(evidence.median_distance) < best.base.geometry.count_within(
-        None
-    ):
-        trials.append(_try(best.base, evidence.median_distance, best.process, evidence, best.fit))
-    return trials
+    geometry, nearer = best.base.geometry, evidence.median_distance
+    if geometry.count_within(nearer) < geometry.count_within(None):
+        trials.append(_try(best.base, nearer, best.process, evidence, best.fit))
+    return trials, fades
 
 
 def _final_fit(trials: list[_Trial], evidence: Evidence) -> tuple[_Trial | None, Fit]:
@@ -149,7 +156,7 @@ def _final_fit(trials: list[_Trial], evidence: Evidence) -> tuple[_Trial | None,
                 None,
             )
             trials.append(turned)
-            options = [turned, trial] if turned.usable else options
+            options = options if turned.ruled_out else [turned, trial]
         problem = candidates.paired(trial.base, trial.cutoff, _FINAL_TERMS)
         for option in options:
             if len(problem.pairs) == len(option.fit.problem.pairs):
@@ -161,12 +168,10 @@ def _final_fit(trials: list[_Trial], evidence: Evidence) -> tuple[_Trial | None,
     return None, solve(held_where_it_ended(failed, ["range"]))
 
 
-def _account(
-    fit: Fit, chosen: _Trial | None, trials: list[_Trial], evidence: Evidence
-) -> list[Note]:
+def _account(fit: Fit, chosen: _Trial | None, trials: list[_Trial], fades: bool) -> list[Note]:
     if chosen is None:
         return [about_choices.no_process_fits(fit.process.values["range"] or 0.0)]
-    stable = [t.error for t in trials if is_max_stable(t.process) and t.error > chosen.error]
+    stable = [t.error for t in trials if is_max_stable(t.process) and np.isfinite(t.error)]
     threshold = fit.problem.choices.threshold
     return [
         about_choices.model_chosen(
@@ -176,7 +181,8 @@ def _account(
             within=None if chosen.cutoff is None else [chosen.cutoff, fit.info.length_unit],
             sampled=fit.info.weighted,
             by_direction=not is_isotropic(fit.process),
-            fades=evidence.fades,
+            fades=fades,
+            max_stable=is_max_stable(fit.process),
             error=None if np.isnan(chosen.error) else chosen.error,
             max_stable_error=None if is_max_stable(fit.process) else min(stable, default=None),
         )
@@ -191,8 +197,8 @@ def _table(trials: list[_Trial], chosen: _Trial | None) -> pd.DataFrame:
             "quantile": getattr(trial.base.choices.threshold, "q", np.nan),
             "cutoff": np.inf if trial.cutoff is None else trial.cutoff,
             "n_pairs": len(trial.fit.problem.pairs),
-            "converged": trial.fit.converged,
             "error": trial.error,
+            "ruled_out": trial.ruled_out,
             "chosen": trial is chosen,
         }
 

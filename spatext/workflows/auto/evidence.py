@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from spatext.core.arrays import Floats, Ints
-from spatext.covariance.uncertainty import spread_of
+from spatext.covariance.uncertainty import Spread, spread_of
+from spatext.data import Geometry
 from spatext.data.declustered import is_declustered
 from spatext.data.record import Record, step_slabs
 from spatext.diagnostics.checks import CHI_TOLERANCE, LEVEL
@@ -39,9 +40,7 @@ class Evidence:
     steps: Floats
     #: (levels, bands).
     observed: Floats
-    #: How much χ of nearby sites falls at a level ten times rarer, and whether beyond chance.
-    fall: float
-    fades: bool
+    fall: Fall
 
     @classmethod
     def of(cls, problem: Problem) -> Evidence:
@@ -49,6 +48,7 @@ class Evidence:
         geometry, record = problem.geometry.take(sites), problem.record
         columns = problem.sample.array.data[:, problem.sample.sites[sites]]
         values = np.concatenate([slab for _, slab in step_slabs(columns)])
+        values = _without_ties(values)
         n_steps, per_year = float(np.median(record.n_observed)), problem.timeline.steps_per_year
         common = _COMMON_MAXIMA if record.is_maxima else _COMMON
         if is_declustered(problem.sample.array):
@@ -70,8 +70,8 @@ class Evidence:
         )
         observed = (steps * both.clip(0)) @ np.eye(_BANDS)[band]
         near = np.random.default_rng(0).permutation(np.flatnonzero(band == 0))[:_NEAR_PAIRS]
-        fall, fades = _fading(ranked(common), i[near], j[near], common, n_steps)
-        return cls(geometry.lags(i, j), band, shares, steps, observed, fall, fades)
+        fall = Fall.of(ranked(common), geometry, i[near], j[near], common, n_steps)
+        return cls(geometry.lags(i, j), band, shares, steps, observed, fall)
 
     @property
     def median_distance(self) -> float:
@@ -91,23 +91,61 @@ class Evidence:
         return float(np.exp(np.sqrt(np.mean(gaps**2)))) if gaps.size else np.nan
 
 
-def _fading(
-    tails: OrderStatistics, i: Ints, j: Ints, common: float, n_steps: float
-) -> tuple[float, bool]:
-    """The slope of χ against the level, which is zero for every max-stable process.
+@dataclass(frozen=True)
+class Fall:
+    """How much χ of nearby sites falls at a level ten times rarer. If max-stable, it does not.
 
     Rare counts alone cannot tell: a max-stable record that happens to lack a great storm looks as
     if it faded. Commoner levels hold most of the evidence.
     """
-    n_levels = int(np.log2(max(common * n_steps / _FEWEST_AT_THE_TOP, 1))) + 1
-    shares = common * 0.5 ** np.arange(n_levels)
-    found = from_exceedances(tails, i, j, list(shares), np.zeros(len(i), np.intp), 1)
-    totals = np.array([each.weight.sum() for each in found])
-    usable = np.flatnonzero((totals >= _LEAST_USABLE * totals.max()) & (totals > 0))
-    if len(usable) < 2:
-        return 0.0, False
-    theta = np.array([found[k].weight @ np.nan_to_num(found[k].theta) for k in usable])
-    weights = slope_weights(shares[usable]) / totals[usable]
-    series = np.hstack([found[k].influence for k in usable]) @ weights[:, None]
-    fall = float(theta @ weights)
-    return fall, bool(fall > max(spread_of(series).half_widths(LEVEL)[0], CHI_TOLERANCE))
+
+    observed: float
+    spread: Spread
+    lags: Floats
+    #: The levels' shares, and the (levels, pairs) weights on extremal coefficients that give it.
+    shares: Floats
+    weights: Floats
+
+    @classmethod
+    def of(
+        cls,
+        tails: OrderStatistics,
+        geometry: Geometry,
+        i: Ints,
+        j: Ints,
+        common: float,
+        n_steps: float,
+    ) -> Fall:
+        n_levels = int(np.log2(max(common * n_steps / _FEWEST_AT_THE_TOP, 1))) + 1
+        shares = common * 0.5 ** np.arange(n_levels)
+        found = from_exceedances(tails, i, j, list(shares), np.zeros(len(i), np.intp), 1)
+        steps, theta = np.array([[each.weight, each.theta] for each in found]).transpose(1, 0, 2)
+        totals, slope = steps.sum(axis=1), np.zeros(n_levels)
+        usable = (totals >= _LEAST_USABLE * totals.max()) & (totals > 0)
+        if usable.sum() > 1:
+            slope[usable] = slope_weights(shares[usable]) / totals[usable]
+        series = np.hstack([each.influence for each in found]) @ slope[:, None]
+        weights = slope[:, None] * steps
+        observed = float(np.sum(weights * np.nan_to_num(theta)))
+        return cls(observed, spread_of(series), geometry.lags(i, j), shares, weights)
+
+    def beyond_chance(self, alpha: float) -> bool:
+        return bool(self.observed > self.spread.half_widths(alpha)[0])
+
+    @property
+    def is_certain(self) -> bool:
+        return self.beyond_chance(LEVEL) and self.observed > CHI_TOLERANCE
+
+    def favours(self, fading: Process) -> bool:
+        """Whether it is nearer to that of a fitted process than to none."""
+        links = fading.link(self.lags)
+        theta = [fading.law.coefficient_at(links, share) for share in self.shares]
+        return bool(self.observed > np.sum(self.weights * theta) / 2)
+
+
+def _without_ties(values: Floats) -> Floats:
+    """Ranks, with rounded values in a random order. The lowest, which are dry, stay tied."""
+    noise = np.random.default_rng(0).random(values.shape)
+    ranks = np.argsort(np.lexsort((noise, values), axis=0), axis=0).astype(np.float32)
+    ranks[values == np.fmin.reduce(values)] = 0
+    return np.where(np.isnan(values), np.float32(np.nan), ranks)

@@ -45,6 +45,8 @@ class Influence:
     observed_mask: ObservedMask | None = None
     drift_at: Ints | None = None
     drift: Floats | None = None
+    #: If given, `own` holds sources of error, and this their (sources, estimates) effects.
+    mixing: sparse.csc_array | None = None
 
     @classmethod
     def none(cls, n_rows: int, size: int) -> Influence:
@@ -58,7 +60,7 @@ class Influence:
         """(steps, k): the influence on linear functions with (estimates, k) `weights`."""
         series: Floats = self.shared @ (self.loadings @ weights)
         if self.own.nnz:
-            series += self.own @ weights
+            series += self.own @ (weights if self.mixing is None else self.mixing @ weights)
         if self.observed_mask and self.drift is not None:
             sites = np.arange(len(self.drift))
             falls = self.drift[:, None] * weights[self.drift_at]
@@ -115,7 +117,9 @@ class Influence:
             falls[kind, rates] = -self.drift[sites]
             shared = np.vstack([shared.T, self.observed_mask.observed(sites[first])]).T
             loadings = np.vstack([loadings, falls])
-        return shared, loadings, self.own[:, positions]
+        if self.mixing is None:
+            return shared, loadings, self.own[:, positions]
+        return shared, loadings, sparse.csc_array(self.own @ self.mixing[:, positions])
 
     def _drifting(self, positions: Ints) -> tuple[Ints, Ints]:
         """Which of `positions` are the rates of single sites, and of which sites."""
@@ -127,8 +131,10 @@ class Influence:
 
     def _runs(self, positions: Ints) -> list[slice]:
         """Runs of `positions` for which `_restrict` gives little."""
-        n_steps, n, ends = len(self.shared), len(positions), self.own.indptr
-        entries = int((ends[positions + 1] - ends[positions]).sum())
+        n_steps, n, counts = len(self.shared), len(positions), np.diff(self.own.indptr)
+        if self.mixing is not None:
+            counts = np.minimum(counts @ (self.mixing != 0), n_steps)
+        entries = int(counts[positions].sum())
         length = max(1, max(_SPARSE, n_steps) * n // max(entries, 1))
         # Each distinct series of gaps is a shared series, with a loading for every estimate.
         sites, most = self._drifting(positions)[1], max(1, min(_DENSE // n_steps, 256))

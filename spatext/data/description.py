@@ -1,9 +1,12 @@
 """A (time, site) array in words, for the data's repr and for ``spatext info``."""
 
-from collections.abc import Iterable
+import json
+from collections.abc import Hashable, Iterable, Mapping
 
+import numpy as np
 import xarray as xr
 
+from spatext.core.arrays import Floats
 from spatext.core.text import listing, printable
 from spatext.data.calendars import GREGORIAN, format_step, format_time
 from spatext.data.declustered import SPANS, YEARS
@@ -58,3 +61,15 @@ def _positions(array: xr.DataArray) -> str:
         for name, axis in zip(position_names(array), geometry.positions.T, strict=True)
     )
     return f"{extent} ({'degrees' if geometry.geographic else geometry.unit or 'unit unknown'})"
+
+
+def place_covariates(coords: Mapping[Hashable, xr.Variable]) -> dict[str, Floats]:
+    """The site coordinates that may explain rain: numbers that vary, have no gap and are no axis."""
+    grid = json.loads(coords[CELL].attrs.get("grid", "{}")) if CELL in coords else {}
+    others = {*RESERVED, CELL, "threshold", *(axis[0] for axis in grid.get("axes", ()))}
+    numbers = {
+        str(name): coord.values.astype(float)
+        for name, coord in coords.items()
+        if name not in others and coord.dims == ("site",) and coord.dtype.kind in "fiu"
+    }
+    return {name: x for name, x in numbers.items() if np.isfinite(x).all() and np.ptp(x) > 0}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -143,6 +143,12 @@ class Geometry:
         others[others.all(axis=1), -1] = False
         indices = found[others].reshape(len(self), k)
         return self.distances(own, indices), indices
+
+    def nearest(self, places: Geometry, k: int) -> tuple[Floats, Ints]:
+        """Distances to and indices of the `k` sites nearest to each of some places."""
+        indices = self._tree.query(places._points, k)[1].reshape(len(places), k)
+        both = replace(self, positions=np.vstack([self.positions, places.positions]))
+        return both.distances(len(self) + np.arange(len(places))[:, None], indices), indices
 
     def planar(self) -> tuple[Floats, float]:
         """Positions on a plane, and the worst relative distortion of a distance there.

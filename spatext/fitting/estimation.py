@@ -220,7 +220,11 @@ def _thin_sites(problem: Problem) -> list[Note]:
     """More sites shrink the standard errors, but not the bias that each site's own values bring."""
     counts = problem.record.n_counted
     typical = float(np.median(counts))
-    if not problem.choices.has_site_values or len(counts) <= _SITES_AN_EXTREME * typical:
+    if (
+        not problem.choices.has_site_values
+        or problem.choices.is_regional
+        or len(counts) <= _SITES_AN_EXTREME * typical
+    ):
         return []
     return [about_fits.thin_sites(len(counts), typical)]
 

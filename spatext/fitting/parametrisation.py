@@ -28,10 +28,12 @@ class Parametrisation:
         reported = [
             (slot, predictor)
             for slot, predictor in enumerate(design.predictors)
-            if predictor.parameter.name != "rate" and (joint or not predictor.by_site)
+            if predictor.parameter.name != "rate"
+            and (joint or predictor.basis or not predictor.by_site)
         ]
+        shown = np.isin(design.owner, [slot for slot, _ in reported]) & (joint | ~design.by_site)
         #: Where the reported coefficients lie among all of them.
-        self.positions: Ints = np.flatnonzero(np.isin(design.owner, [k for k, _ in reported]))
+        self.positions: Ints = np.flatnonzero(shown)
         self.process = [p for p in process.parameters if process.values[p.name] is None]
         margins = [p for _, predictor in reported for p in predictor.reported(site_ids)]
         self.parameters: list[Parameter] = margins + self.process

@@ -34,6 +34,7 @@ from spatext.likelihood.terms import Pairs, Terms, uncensored_partners
 from spatext.margins.families import GEV, Family, GeneralizedPareto, rules
 from spatext.margins.frechet import Margins, known_scale, rank_scale
 from spatext.margins.parametric import ExcessMargins, MaximaMargins, ParametricMargins
+from spatext.margins.regional import is_regional
 from spatext.processes.base import Process
 from spatext.processes.laws.max_stable import MaxStableLaw
 from spatext.processes.search import SearchSpace
@@ -85,7 +86,15 @@ class Choices:
     @property
     def has_site_values(self) -> bool:
         """Whether some parameter of the margins has its own value at each site."""
-        return isinstance(self.margins, Family) and "site" in rules(self.margins).values()
+        return self.is_regional or "site" in self._rules
+
+    @property
+    def is_regional(self) -> bool:
+        return any(map(is_regional, self._rules))
+
+    @property
+    def _rules(self) -> list[str | float]:
+        return list(rules(self.margins).values()) if isinstance(self.margins, Family) else []
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,6 +215,11 @@ def check_choices(process: Any, choices: Choices) -> None:
     family = GEV if choices.likelihood is Likelihood.MAXIMA else GeneralizedPareto
     check_arguments(process, choices.margins, family)
     check_flags(joint=choices.joint, censor=choices.censor, exact=choices.exact)
+    if choices.joint and choices.is_regional:
+        raise DataError(
+            "Regional margins are fitted before the process, not with it. "
+            f"{either('Use joint=False', 'Leave out --joint')}."
+        )
     if choices.kind is not kinds.ROOTZEN_TAJVIDI:
         return
     name, exact = type(process).__name__, either("exact=True", "--exact")

@@ -16,6 +16,7 @@ from spatext.core.text import named_sites
 from spatext.data.checks.fills import masked
 from spatext.data.checks.screening import screen
 from spatext.data.declustered import require_declustered_threshold
+from spatext.data.description import place_covariates
 from spatext.data.geometry import Geometry
 from spatext.data.quantity import is_precipitation
 from spatext.data.record import Record
@@ -70,7 +71,7 @@ class Sample:
         time = {str(k): c.values for k, c in coords.items() if c.dims == ("time",) and k != "time"}
         if "year" not in time and (year := Timeline.of(self.array).season_year) is not None:
             time["year"] = year
-        return Covariates(site, time)
+        return Covariates(site, time, self.geometry, place_covariates(self.coords))
 
     def noting(self, *notes: Note) -> Self:
         """Warn now, and keep the notes for the summary."""

@@ -17,6 +17,7 @@ from spatext.likelihood.expansion import Expansion
 from spatext.likelihood.influence import earlier_influence, independent_factor, square_root
 from spatext.likelihood.maximisers import fit_jointly, fit_process
 from spatext.likelihood.newton import Maximum, Stop
+from spatext.likelihood.regional import RegionalMaximum
 from spatext.processes import SearchSpace
 
 # The two-step fit that a joint one starts from need not be exact.
@@ -131,7 +132,7 @@ def _assemble(
         influence = earlier.extend(equations @ last.inverse.corner @ natural.T, estimated)
     rates = coefficients[rates_at]
     observed = record.n_observed if len(rates) > 1 else record.n_observed.sum()
-    first_inverse = first.inverse if first else None
+    first_inverse = first.inverse if first and not isinstance(first, RegionalMaximum) else None
     root = square_root(last.inverse.corner) @ natural.T
     return Estimate(
         coefficients=coefficients,

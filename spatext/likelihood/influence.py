@@ -13,6 +13,7 @@ from spatext.covariance.influence import Influence
 from spatext.data.record import Record
 from spatext.likelihood.information import Inverse
 from spatext.likelihood.newton import Maximum
+from spatext.likelihood.regional import RegionalMaximum, regional_influence
 from spatext.margins.design import BLOCK, block_matrix
 from spatext.margins.frechet import Margins
 from spatext.margins.parametric import ParametricMargins
@@ -35,6 +36,10 @@ def earlier_influence(
     Stefanski, L. A. and Boos, D. D. (2002). The calculus of M-estimation. The American Statistician
     56, 29-38.
     """
+    if isinstance(first, RegionalMaximum):
+        assert isinstance(margins, ParametricMargins)
+        rest = earlier_influence(None, margins, record, rates_at, size)
+        return regional_influence(first, margins, rest)
     cells, n_steps, rates = record.cells, record.n_steps, margins.rates[: len(rates_at)]
     columns = [*first.inverse.own.T] if first and first.x.size else []
     columns += [rates_at] if len(rates) > 1 else []

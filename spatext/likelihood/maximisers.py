@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from spatext.core.arrays import Bools, Floats
-from spatext.core.derivatives import as_jet, variables
+from spatext.core.derivatives import variables
 from spatext.core.errors import DataError
 from spatext.core.notes import either
 from spatext.core.threads import limited_blas
@@ -15,6 +15,7 @@ from spatext.likelihood.composite import Composite
 from spatext.likelihood.expansion import Expansion
 from spatext.likelihood.information import Information
 from spatext.likelihood.newton import Maximum, Objective, Point, Stop, maximise
+from spatext.likelihood.regional import fit_regional
 from spatext.margins.parametric import ParametricMargins
 from spatext.processes import SearchSpace
 from spatext.processes.base import is_max_stable
@@ -34,17 +35,10 @@ _FIRST_STEP_ITERATIONS = 500
 
 def first_step_objective(margins: ParametricMargins) -> Objective:
     """The likelihood that treats the sites as independent."""
-    rows, design = margins.first_rows, margins.first_rows.design
 
     def objective(coefficients: Floats, _last: bool) -> Point:
-        value, gradient = 0.0, np.zeros(design.size)
-        hessians = np.zeros((design.n_sites, len(design.slot), len(design.slot)))
-        for block in rows.blocks():
-            jet = as_jet(margins.block_log_density(block, coefficients, len(design.predictors)))
-            value += float(jet.value.sum())
-            gradient[block.positions] += block.rows.gradient(jet)
-            hessians[block.sites] -= block.rows.hessian_blocks(jet)
-        return Point(value, gradient, Information.from_sites(design, hessians))
+        value, gradient, hessians = margins.independence_likelihood(coefficients)
+        return Point(value, gradient, Information.from_sites(margins.first_rows.design, hessians))
 
     return objective
 
@@ -54,6 +48,8 @@ def fit_margins(
     margins: ParametricMargins, start: Floats | None = None, pinned: Bools | None = None
 ) -> Maximum:
     """The first step: all sites' margins at once. `pinned` coefficients are in no term."""
+    if margins.first_rows.design.regional.any():
+        return fit_regional(margins)
     lower = margins.lower_bounds()
     objective, upper = _pin(first_step_objective(margins), pinned), np.full(len(lower), np.inf)
     start = margins.start() if start is None else start

@@ -42,6 +42,8 @@ class Predictor:
     basis: FormulaBasis | None = None
     logarithmic: bool = False
     unit: float = 1.0
+    #: Whether the values by site borrow from each other. With a `basis`, they are its intercept.
+    regional: bool = False
 
     @property
     def width(self) -> int:
@@ -57,7 +59,7 @@ class Predictor:
         """The coefficients as the user sees them."""
         name, domain = self.parameter.name, self.parameter.domain
         if self.basis:
-            return [Parameter(f"{name}:{term}", REAL) for term in self.basis.names]
+            return [Parameter(f"{name}:{term}", REAL) for term in self.basis.names[self.by_site :]]
         if self.by_site:
             return [Parameter(f"{name}[{site}]", domain) for site in site_ids]
         return [self.parameter]
@@ -73,7 +75,9 @@ class Design:
         self.predictors, self.n_sites = tuple(predictors), n_sites
         widths = [predictor.width for predictor in predictors]
         self.slot: Ints = np.repeat(np.arange(len(widths)), widths)
-        self.local: Bools = np.array([p.by_site for p in predictors], dtype=bool)[self.slot]
+        first = np.diff(self.slot, prepend=-1) > 0
+        self.local: Bools = np.array([p.by_site for p in predictors], dtype=bool)[self.slot] & first
+        self.regional: Bools = np.array([p.regional for p in predictors], bool)[self.slot] & first
         lengths = np.where(self.local, n_sites, 1)
         self.index: Ints = np.cumsum(lengths) - lengths + np.outer(np.arange(n_sites), self.local)
         self.size = int(lengths.sum())
@@ -101,7 +105,8 @@ class Design:
         matrix = np.diag([self.predictors[k].unit for k in owner]).reshape(2 * [len(owner)])
         for k, predictor in enumerate(self.predictors):
             if predictor.basis and (members := np.flatnonzero(owner == k)).size:
-                matrix[np.ix_(members, members)] = predictor.unit * predictor.basis.mixing
+                mixing = predictor.basis.mixing[predictor.by_site :, predictor.by_site :]
+                matrix[np.ix_(members, members)] = predictor.unit * mixing
         return matrix
 
     def natural(self, coefficients: Floats, positions: Ints) -> tuple[Floats, Floats]:
@@ -204,7 +209,7 @@ class Rows:
         predictor = self.design.predictors[slot]
         target = np.log(target) if predictor.logarithmic else target
         if predictor.by_site:
-            return self.site_means(target) / predictor.unit
+            return np.r_[self.site_means(target) / predictor.unit, np.zeros(predictor.width - 1)]
         columns = self.columns(slot)
         return np.array([np.mean(column * target) / predictor.unit**2 for column in columns])
 

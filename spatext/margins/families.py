@@ -55,10 +55,10 @@ class Family:
             rule = getattr(self, parameter.name)
             if not isinstance(rule, str):
                 object.__setattr__(self, parameter.name, parameter.check(rule))
-            elif rule not in ("site", "pooled") and not rule.lstrip().startswith("~"):
+            elif rule not in ("site", "regional", "pooled") and not rule.lstrip().startswith("~"):
                 raise DataError(
-                    f"{parameter.name} is {rule!r}; give 'site', 'pooled', a number, or a formula "
-                    "that starts with a tilde, such as '~ elevation'."
+                    f"{parameter.name} is {rule!r}; give 'site', 'regional', 'pooled', a number, or "
+                    "a formula that starts with a tilde, such as '~ elevation'."
                 )
 
 

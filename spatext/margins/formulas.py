@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from spatext.core.arrays import Floats, Ints
 from spatext.core.errors import DataError
 from spatext.core.threads import limited_blas
+from spatext.data import Geometry
 from spatext.data.record import Cells
 
 _SURVEYED_ROWS = 2**16
@@ -22,6 +23,9 @@ class Covariates:
 
     site: Mapping[str, Any]
     time: Mapping[str, Any]
+    #: For regional margins: the sites' places, and the covariates that describe those.
+    geometry: Geometry | None = None
+    of_places: Mapping[str, Floats] = field(default_factory=dict)
 
 
 class FormulaBasis:

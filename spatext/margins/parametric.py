@@ -2,12 +2,13 @@
 
 from abc import abstractmethod
 from copy import copy
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from spatext.core.arrays import Floats, Ints
-from spatext.core.derivatives import Number, variables
+from spatext.core.derivatives import Number, as_jet, variables
 from spatext.core.errors import DataError
 from spatext.core.parameters import POSITIVE, Parameter
 from spatext.data.record import Cells, Record
@@ -15,6 +16,7 @@ from spatext.margins.design import Block, Design, Predictor, Rows
 from spatext.margins.families import LOC, SCALE, Family, exponential_scale, rules
 from spatext.margins.formulas import Covariates, FormulaBasis
 from spatext.margins.frechet import Margins, Nodes, log_z_at
+from spatext.margins.regional import Region, formula_beside, is_regional, require_time_terms
 
 #: The likelihood has no maximum below a shape of -1.
 LOWEST_SHAPE = -0.9
@@ -25,25 +27,54 @@ class ParametricMargins(Margins):
     """What the two families share. `first_rows` is the design at the exceedances, rates aside."""
 
     def __init__(self, family: Family, record: Record, covariates: Covariates) -> None:
-        self._record, cells = record, record.cells
+        self.record, self._covariates, cells = record, covariates, record.cells
         self.fixed = {p.name: rule for p, rule in rules(family).items() if isinstance(rule, float)}
         predictors = []
         for parameter, rule in rules(family).items():
             if isinstance(rule, str):
-                basis = (
-                    None if rule in ("site", "pooled") else FormulaBasis(rule, covariates, cells)
-                )
-                logarithmic = parameter is SCALE and (basis is None or family.link == "log")
+                regional = is_regional(rule)
+                formula = formula_beside(rule) if regional else rule if "~" in rule else None
+                basis = FormulaBasis(formula, covariates, cells) if formula else None
+                if regional and basis:
+                    require_time_terms(rule, basis.varies_in_time and basis.names[0] == "Intercept")
+                by_log = basis is None or regional or family.link == "log"
+                logarithmic = parameter is SCALE and by_log
                 linear = parameter in (LOC, SCALE) and not logarithmic
                 unit = _spread(self._values(cells)) if linear else 1.0
-                predictors.append(Predictor(parameter, rule == "site", basis, logarithmic, unit))
+                by_site = regional or rule == "site"
+                predictors.append(Predictor(parameter, by_site, basis, logarithmic, unit, regional))
         design = Design(predictors, len(covariates.site["site"]))
         self.first_rows = Rows(design, cells.site, cells.step)
+
+    @cached_property
+    def region(self) -> Region:
+        record, index = self.record, self.record.threshold
+        if record.is_maxima:
+            by_site = np.split(record.cells.value, np.cumsum(record.n_counted)[:-1])
+            index = np.array([np.median(values) for values in by_site])
+        assert self._covariates.geometry is not None
+        return Region(
+            self._covariates.geometry,
+            self._covariates.of_places,
+            index if index.min() > 0 else None,
+        )
+
+    def independence_likelihood(self, coefficients: Floats) -> tuple[float, Floats, Floats]:
+        """As if the sites were independent: its log, gradient, and negative Hessian by site."""
+        design = self.first_rows.design
+        value, gradient = 0.0, np.zeros(design.size)
+        hessians = np.zeros((design.n_sites, len(design.slot), len(design.slot)))
+        for block in self.first_rows.blocks():
+            jet = as_jet(self.block_log_density(block, coefficients, len(design.predictors)))
+            value += float(jet.value.sum())
+            gradient[block.positions] += block.rows.gradient(jet)
+            hessians[block.sites] -= block.rows.hessian_blocks(jet)
+        return value, gradient, hessians
 
     @property
     def cells(self) -> Cells:
         """The excesses or maxima."""
-        cells = self._record.cells
+        cells = self.record.cells
         return Cells(cells.site, cells.step, self._values(cells))
 
     @abstractmethod
@@ -65,7 +96,7 @@ class ParametricMargins(Margins):
 
     def reduce_block(self, block: Block, parameters: dict[str, Number]) -> tuple[Number, Number]:
         """A block of `first_rows` on the exponential scale, and ``log dx/dy``."""
-        return self._reduce(self._values(self._record.cells[block.cells]), parameters)
+        return self._reduce(self._values(self.record.cells[block.cells]), parameters)
 
     def nodes(self, coefficients: Floats, depth: int | None = None) -> Nodes:
         n = self.rows.size
@@ -82,7 +113,7 @@ class ParametricMargins(Margins):
 
     def resampled(self, record: Record, cells: Cells, origins: Ints) -> Self:
         margins = copy(self)
-        margins._record, margins.rows = record, self.rows.take(origins)
+        margins.record, margins.rows = record, self.rows.take(origins)
         margins.first_rows = self.first_rows.take(origins[: len(record.cells)])
         return margins
 
@@ -114,7 +145,7 @@ class ParametricMargins(Margins):
 
     def _values(self, cells: Cells) -> Floats:
         """What the family describes: the maxima, or the excesses over the threshold."""
-        record = self._record
+        record = self.record
         return cells.value if record.is_maxima else cells.value - record.threshold[cells.site]
 
     def _reduce(self, values: Floats, estimated: dict[str, Number]) -> tuple[Number, Number]:
@@ -127,7 +158,7 @@ class ParametricMargins(Margins):
         if name not in self.fixed:
             design = self.first_rows.design
             positions = design.positions(name)
-            aimed = np.broadcast_to(target, len(self._record.cells))
+            aimed = np.broadcast_to(target, len(self.record.cells))
             start[positions] = self.first_rows.project(design.owner[positions[0]], aimed)
 
     def _mean_for_scale(self, values: Floats, factor: float) -> Floats | float:
@@ -161,7 +192,7 @@ class MaximaMargins(ParametricMargins):
         self.rows, self.rates = self.first_rows, np.empty(0)
 
     def _nodes(self, cells: slice, parameters: dict[str, Number]) -> Nodes:
-        x, log_derivative = self._reduce(self._record.cells.value[cells], parameters)
+        x, log_derivative = self._reduce(self.record.cells.value[cells], parameters)
         return Nodes(x, x + log_derivative)
 
     def _log_density(self, x: Number, log_derivative: Number) -> Number:
@@ -171,7 +202,7 @@ class MaximaMargins(ParametricMargins):
         def reached(name: str) -> Number:
             return (self.fixed | self.first_rows.parameters(start, None))[name]
 
-        y = self._record.cells.value
+        y = self.record.cells.value
         self._start_near(start, "loc", y)
         self._start_near(
             start, "scale", self._mean_for_scale(np.abs(y - reached("loc")), 0.9 * widening)
@@ -247,5 +278,5 @@ class ExcessMargins(ParametricMargins):
         return log_derivative - x
 
     def _set_start(self, start: Floats, shape: float, widening: float) -> None:
-        cells, factor = self._record.cells, widening * max(1 - shape, 0.2)
+        cells, factor = self.record.cells, widening * max(1 - shape, 0.2)
         self._start_near(start, "scale", self._mean_for_scale(self._values(cells), factor))

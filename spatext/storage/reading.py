@@ -104,7 +104,13 @@ def _uncertainty(tree: dict[str, Any]) -> Uncertainty:
     own = _sparse(tree["own"])
     return Uncertainty(
         Influence(
-            tree["shared"], tree["loadings"], own, observed_mask, tree["drift_at"], tree["drift"]
+            tree["shared"],
+            tree["loadings"],
+            own,
+            observed_mask,
+            tree["drift_at"],
+            tree["drift"],
+            tree["mixing"] and _sparse(tree["mixing"]),
         ),
         Subsample(tree["window"]) if tree["window"] else Cluster(tree["cluster_starts"]),
         unknown=tree["unknown"],

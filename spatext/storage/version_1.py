@@ -88,4 +88,4 @@ def _note(text: str, applies_to: str) -> dict[str, Any]:
 
 
 def _uncertainty(tree: dict[str, Any] | None) -> dict[str, Any] | None:
-    return tree and tree | {"observed_mask": tree["presence"], "shape_events": None}
+    return tree and tree | {"observed_mask": tree["presence"], "mixing": None, "shape_events": None}

@@ -128,6 +128,7 @@ def _uncertainty(uncertainty: Uncertainty) -> dict[str, Any]:
         and {"bits": observed_mask.bits, "pattern": observed_mask.pattern},
         "drift_at": influence.drift_at,
         "drift": influence.drift,
+        "mixing": None if influence.mixing is None else _sparse(influence.mixing),
         "window": estimator.window if isinstance(estimator, Subsample) else None,
         "cluster_starts": estimator.starts if isinstance(estimator, Cluster) else None,
         "unknown": uncertainty.unknown,

@@ -65,11 +65,13 @@ def highest_threshold(dataset: SpatioTemporalData) -> Problem:
     and its 2-year level must lie above the threshold. It keeps the usual threshold's sites.
     """
     array, timeline = dataset.array, Timeline.of(dataset.array)
-    choices = Choices(Likelihood.LEDFORD_TAWN, GeneralizedPareto(), "auto", None, joint=False)
+    choices = Choices(
+        Likelihood.LEDFORD_TAWN, GeneralizedPareto("regional"), "auto", None, joint=False
+    )
     if is_declustered(array):
         return set_up(dataset, BrownResnick(), choices)
     if timeline.is_yearly or (timeline.step_days is None and len(timeline) < FEWEST_STEPS):
-        maxima = replace(choices, likelihood=Likelihood.MAXIMA, margins=GEV())
+        maxima = replace(choices, likelihood=Likelihood.MAXIMA, margins=GEV(scale="regional"))
         return set_up(dataset, BrownResnick(), maxima)
     per_year = timeline.steps_per_year
     least = _FEWEST_A_YEAR / per_year if per_year else _USUAL_TAIL

@@ -135,7 +135,7 @@ def _answer(slots: Slots, events: list[Event], draws: Draws | None) -> xr.Datase
         tallies[1] = _given(tallies[1], counted[1], required, slots)
 
     def chances_at(process: Process) -> Floats:
-        return np.array([counter.chance(process, event) for event in counted]) / divisors
+        return np.asarray([counter.chance(process, event) for event in counted] / divisors)
 
     chances = with_intervals(slots, tallies, chances_at, draws)
     bounded = np.array([a != b for a, b in zip(counted, events, strict=True)])
@@ -153,7 +153,7 @@ def _given(tally: Tally, event: Event, site: int, slots: Slots) -> Tally:
     if event.at_least == 1 and site < event.n_counted:
         return tally._replace(chance=1.0, error=0.0, gradients=0 * tally.gradients)
     shares, own = slots.question.shares, slots.intensities[:, site]
-    single = shares @ -np.expm1(-own)
+    single = float(shares @ -np.expm1(-own))
     chance, gradients = min(tally.chance / single, 1.0), tally.gradients / single
     gradients[:, site] -= chance * shares * own * np.exp(-own) / single
     return tally._replace(chance=chance, error=tally.error / single, gradients=gradients)

@@ -71,7 +71,7 @@ class RareFields(Draws):
         self, intensities: Floats, origins: Floats, sets: Bools, sampled: bool, ladder: Ladder
     ) -> Aim:
         sets = np.unique(sets[sets.sum(axis=1) > 1], axis=0)
-        have_peers = sampled & ~sets.all(axis=1)
+        have_peers = np.asarray(sampled & ~sets.all(axis=1))
         return Aim(intensities, origins / origins.sum(), sets, have_peers, ladder, self.draws)
 
     def _neighbourhoods(

@@ -42,6 +42,7 @@ def test_complete_dependence_reduces_nothing():
     assert found.point_level == pytest.approx(np.average(res.return_level(100), weights=WEIGHTS))
 
 
+@pytest.mark.filterwarnings("ignore:.*misfit_by_distance")
 def test_the_mean_of_two_independent_gumbel_maxima_has_the_closed_form():
     fields = np.log(PROCESS.simulate(SITES[:2], 200, rng=1))
     res = sx.BlockMaxima(fields, sx.BrownResnick(1e-3, 1), block=None, margins="gumbel")

@@ -16,6 +16,7 @@ GUMBEL = sx.GEV("site", "site", 0.0)
 
 @pytest.mark.parametrize("gap", [np.nan, -999.0])
 @pytest.mark.filterwarnings("ignore:.*-999")
+@pytest.mark.filterwarnings("ignore:.*misfit_by_distance")
 def test_yearly_maxima_without_the_wet_months_draw_a_warning(gap, tmp_path):
     array = exponential_rain(SCALES).rename("pr").assign_attrs(units="mm")
     array[AUTUMN, 0] = gap

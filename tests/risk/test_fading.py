@@ -96,6 +96,7 @@ def test_the_area_of_one_site_has_its_own_level_and_interval(family):
     np.testing.assert_allclose(found.level_upper[0], own.upper[0], rtol=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:.*misfit_by_distance")
 def test_the_mean_of_two_independent_gumbel_maxima_has_the_closed_form():
     fields = np.log(PROCESS.simulate(SITES[:2], 200, rng=1))
     res = sx.BlockMaxima(fields, sx.GaussianCopula(1e-3, 1), block=None, margins="gumbel").fit()
@@ -161,7 +162,7 @@ def test_a_mixture_of_full_weight_answers_as_its_stable_part():
 def test_a_weight_on_its_bound_is_held_and_the_idle_part_is_not_named():
     """These storms are far smaller than the stable part's, which so has nothing to add."""
     data = rain(40, process=sx.GaussianCopula(20, 1))
-    with pytest.warns(sx.ConvergenceWarning, match="bound"):
+    with pytest.warns(sx.ConvergenceWarning, match="weight of 0"):
         res = sx.LedfordTawn(data, sx.MaxMixture(sx.BrownResnick(1e4), FREE["inverted"])).fit()
     assert res.params["weight"] == 0
     pure = sx.LedfordTawn(data, FREE["inverted"]).fit()

@@ -144,6 +144,7 @@ def test_several_periods_and_ranks():
         res.joint_exceedance(THREE, level=80)
 
 
+@pytest.mark.filterwarnings("ignore:.*misfit_by_distance")
 def test_a_parameter_on_a_bound_is_held_and_named():
     array = rain(40, process=sx.Smith(200, isotropic=True), rng=2)
     with pytest.warns(sx.ConvergenceWarning, match="bound"):
@@ -155,7 +156,7 @@ def test_a_parameter_on_a_bound_is_held_and_named():
 
 def test_an_imprecise_answer_warns():
     with pytest.warns(sx.DataWarning, match="imprecise"):
-        with_process(fit(), sx.BrownResnick(1, 1)).joint_exceedance(period=100, draws=160)
+        with_process(fit(), sx.BrownResnick(1, 1)).joint_exceedance(period=100, draws=3200)
 
 
 @pytest.mark.parametrize(

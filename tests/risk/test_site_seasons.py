@@ -16,6 +16,9 @@ from spatext.risk.storms import Storms
 from tests.risk.records import PROCESS, SITES, with_state
 from tests.risk.test_seasons import TIME, exponential_rain
 
+# Over a whole year, sites with opposed seasons exceed together less often than their process says.
+pytestmark = pytest.mark.filterwarnings("ignore:.*misfit_by_distance")
+
 SIDE, PAIR = np.array([1.0, -1, 1, -1, 1]), ["S0", "S1"]
 WAVES = {
     "monthly": np.cos(2 * np.pi * TIME.month.values / 12),

@@ -59,7 +59,8 @@ def add_model_arguments(parser: ArgumentParser) -> None:
 
     add = parser.add_argument_group(
         "margins",
-        "They are generalized Pareto, or GEV for maxima. A RULE is site, pooled, a number, or a "
+        "They are generalized Pareto, or GEV for maxima. A RULE is site, regional, pooled, a "
+        "number, or a "
         "formula such as '~ elevation + year'.",
     ).add_argument
     add("--loc", type=_rule, metavar="RULE", help="for maxima (default: site)")

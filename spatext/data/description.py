@@ -64,7 +64,7 @@ def _positions(array: xr.DataArray) -> str:
 
 
 def place_covariates(coords: Mapping[Hashable, xr.Variable]) -> dict[str, Floats]:
-    """The site coordinates that may explain rain: numbers that vary, have no gap and are no axis."""
+    """The site coordinates that may explain rain: numbers that vary, without gaps, but no axes."""
     grid = json.loads(coords[CELL].attrs.get("grid", "{}")) if CELL in coords else {}
     others = {*RESERVED, CELL, "threshold", *(axis[0] for axis in grid.get("axes", ()))}
     numbers = {

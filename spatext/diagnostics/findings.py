@@ -171,7 +171,7 @@ def tail_finding(fit: Fit, check: Check) -> Finding:
         advice = "Let the margins be estimated, or use margins='ranks'."
     elif info.rules["shape"] == "fixed":
         advice = "Estimate the shape."
-    elif info.rules["scale"] != "site":
+    elif info.rules["scale"] not in ("site", "regional"):
         advice = "Try scale='site'."
     elif info.joint:
         advice = "Try joint=False, which keeps a misfit of the process out of the margins."

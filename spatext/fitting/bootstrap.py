@@ -19,7 +19,8 @@ from spatext.fitting.problem import Problem
 from spatext.likelihood.composite import Composite
 from spatext.likelihood.estimate import Estimate
 from spatext.likelihood.maximisers import fit_jointly, fit_margins, fit_process
-from spatext.likelihood.newton import Stop
+from spatext.likelihood.newton import Maximum, Stop
+from spatext.likelihood.regional import RegionalMaximum, fit_regional
 from spatext.likelihood.resampling import resample
 from spatext.margins.parametric import ParametricMargins
 from spatext.processes import SearchSpace
@@ -39,6 +40,7 @@ class _Job:
     ranks: bool
     values: Floats | None
     resampling: Resampling
+    first: Maximum | None
 
 
 def bootstrap(
@@ -66,6 +68,7 @@ def bootstrap(
         ranks,
         np.asarray(problem.sample.values) if ranks and partners else None,
         resampling,
+        problem.first_step if problem.choices.is_regional else None,
     )
     seeds, workers = range(resampling.replicates), resampling.workers
     results = parallel_map(_refit, seeds, shared=job, workers=workers, description="Bootstrap")
@@ -132,7 +135,11 @@ def _refit(job: _Job, replicate: int) -> Floats | None:
             free = last.x[:n_free]
         else:
             if isinstance(margins, ParametricMargins):
-                first = fit_margins(margins, free, pinned[:n_free])
+                first = (
+                    fit_regional(margins, job.first)
+                    if isinstance(job.first, RegionalMaximum)
+                    else fit_margins(margins, free, pinned[:n_free])
+                )
                 if first.stop is not Stop.CONVERGED:
                     return None
                 free = first.x

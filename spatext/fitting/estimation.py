@@ -28,6 +28,7 @@ from spatext.likelihood.maximisers import METHODS
 from spatext.likelihood.penalty import clic_penalty
 from spatext.margins.families import GEV, Family, rules
 from spatext.margins.parametric import ExcessMargins
+from spatext.margins.regional import is_regional
 
 # As good as infinite for Student's t, and a number that any file can hold.
 _NORMAL = 1e12
@@ -128,7 +129,7 @@ def _assemble(problem: Problem, found: Estimate, choice: CovarianceChoice, metho
         converged=status.converged,
         status=status.label,
         problems=status.problems,
-        notes=(*problem.sample.notes, *_thin_sites(problem)),
+        notes=(*problem.sample.notes, *_about_site_values(problem)),
         info=_summary_info(problem),
         student=Later(_student),
         clic=Later(_clic),
@@ -216,15 +217,14 @@ def _risk_state(fit: Fit) -> RiskState | None:
     return build_state(robust(fit)) if fit.converged else None
 
 
-def _thin_sites(problem: Problem) -> list[Note]:
+def _about_site_values(problem: Problem) -> list[Note]:
     """More sites shrink the standard errors, but not the bias that each site's own values bring."""
-    counts = problem.record.n_counted
+    counts, choices = problem.record.n_counted, problem.choices
+    if choices.is_regional:
+        names = [p.parameter.name for p in problem.layout.design.predictors if p.regional]
+        return [about_fits.regional_margins(names, list(problem.sample.covariates().of_places))]
     typical = float(np.median(counts))
-    if (
-        not problem.choices.has_site_values
-        or problem.choices.is_regional
-        or len(counts) <= _SITES_AN_EXTREME * typical
-    ):
+    if not choices.has_site_values or len(counts) <= _SITES_AN_EXTREME * typical:
         return []
     return [about_fits.thin_sites(len(counts), typical)]
 
@@ -274,6 +274,6 @@ def _rules(margins: Family) -> dict[str, str]:
         if not isinstance(rule, str):
             rule = "fixed"
         elif parameter.name == "scale" and "~" in rule:
-            rule = f"{rule.strip()} ({margins.link} link)"
+            rule = f"{rule.strip()} ({'log' if is_regional(rule) else margins.link} link)"
         found[parameter.name] = rule
     return found

@@ -20,6 +20,7 @@ from spatext.fitting.fit import Fit
 from spatext.fitting.problem import Problem
 from spatext.fitting.risk_state import Calendar, RiskState, recorded_labels
 from spatext.fitting.season_coverage import partly_covered
+from spatext.fitting.site_margins import smoothing_errors
 from spatext.fitting.yearly_maxima import yearly_misfit
 from spatext.margins.bulk import Bulk
 from spatext.margins.curves import Surface, Tails
@@ -94,6 +95,7 @@ def build_state(fit: Fit) -> RiskState:
         by_step=by_step,
         notes=tuple(notes),
         part_year=partly_covered(problem),
+        site_errors=smoothing_errors(problem),
     )
 
 

@@ -13,6 +13,7 @@ from spatext.core.notes import Note
 from spatext.covariance.uncertainty import Uncertainty
 from spatext.data import Geometry
 from spatext.margins.curves import Tails
+from spatext.margins.kriging import Scatter
 from spatext.margins.rate_trend import RateTrend
 from spatext.processes import Process
 
@@ -35,6 +36,15 @@ class Calendar:
     regimes: Ints
     #: The mean number of the data's steps in a declustered step, or in a block of so many; else 1.
     span: float
+
+
+@dataclass(frozen=True)
+class SiteError:
+    """An error of the margins that no step brings: what smoothing or interpolating misses."""
+
+    scatter: Scatter
+    #: How far a unit of it moves each parameter at each site; a scale or a rate by that share.
+    moves: dict[str, Floats]
 
 
 @dataclass(frozen=True)
@@ -69,6 +79,12 @@ class RiskState:
     notes: tuple[Note, ...]
     #: The sites that hardly ever observed some months of the fitted season.
     part_year: Bools
+    site_errors: tuple[SiteError, ...]
+
+    @property
+    def n_estimates(self) -> int:
+        """Those of the fit and of the trend."""
+        return self.uncertainty.influence.size + (len(self.trend.coefficients) if self.trend else 0)
 
 
 def observed_years(labels: Ints, observed: Bools) -> tuple[Ints, Ints]:

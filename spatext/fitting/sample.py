@@ -71,7 +71,10 @@ class Sample:
         time = {str(k): c.values for k, c in coords.items() if c.dims == ("time",) and k != "time"}
         if "year" not in time and (year := Timeline.of(self.array).season_year) is not None:
             time["year"] = year
-        return Covariates(site, time, self.geometry, place_covariates(self.coords))
+        joined = tuple(
+            k for k in time if k in coords and coords[k].attrs.get("role") == "covariate"
+        )
+        return Covariates(site, time, self.geometry, place_covariates(self.coords), joined)
 
     def noting(self, *notes: Note) -> Self:
         """Warn now, and keep the notes for the summary."""

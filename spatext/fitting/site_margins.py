@@ -11,6 +11,9 @@ from spatext.core.arrays import Floats, Ints
 from spatext.core.memory import require_memory
 from spatext.core.notes import option
 from spatext.fitting.fit import Fit
+from spatext.fitting.problem import Problem
+from spatext.fitting.risk_state import SiteError
+from spatext.likelihood.regional import RegionalMaximum
 from spatext.margins.design import Predictor
 from spatext.margins.parametric import ParametricMargins
 
@@ -22,7 +25,7 @@ def site_margins(fit: Fit) -> xr.Dataset:
     """Each parameter that applies, and beside an estimated one its standard error `<name>_se`."""
     problem, coefficients, uncertainty = fit.problem, fit.estimate.coefficients, fit.uncertainty
     sample, margins, design = problem.sample, problem.composite.margins, problem.layout.design
-    record = sample.record
+    record, missed = sample.record, smoothing_errors(problem)
     found: dict[str, Any] = dict(margins.fixed) if isinstance(margins, ParametricMargins) else {}
     if not record.is_maxima:
         found["threshold"] = record.threshold
@@ -34,9 +37,13 @@ def site_margins(fit: Fit) -> xr.Dataset:
         if predictor.basis is None:
             linear, variance = coefficients[positions], uncertainty.variances(positions)
         else:
-            covariance = uncertainty.covariance(positions, np.eye(len(positions)))
+            own, shared = np.split(positions, [record.n_sites * predictor.by_site])
+            covariance = uncertainty.covariance(shared, np.eye(len(shared)))
             shape = (record.n_steps, record.n_sites)
-            linear, variance = _by_formula(predictor, coefficients[positions], covariance, shape)
+            linear, variance = _by_formula(predictor, coefficients[shared], covariance, shape)
+            if own.size:  # The formula's columns are centred, and so about independent of these.
+                linear, variance = linear + coefficients[own], variance + uncertainty.variances(own)
+        variance = variance + sum(each.scatter.sd**2 for each in missed if name in each.moves)
         linear, error = predictor.unit * linear, predictor.unit * np.sqrt(variance)
         found[name] = np.exp(linear) if predictor.logarithmic else linear
         found[f"{name}_se"] = error * found[name] if predictor.logarithmic else error
@@ -73,5 +80,16 @@ def _by_formula(
         require_memory(48 * n_steps * n_sites, what, f"Take a smaller region with {option('bbox')}")
         steps, place = predictor.basis.distinct_steps()
     rows = predictor.basis.at(np.tile(np.arange(n_sites), len(steps)), np.repeat(steps, n_sites))
+    rows = rows[:, predictor.by_site :]
     variance = np.einsum("na,ab,nb->n", rows, covariance, rows)
     return (rows @ coefficients).reshape(-1, n_sites)[place], variance.reshape(-1, n_sites)[place]
+
+
+def smoothing_errors(problem: Problem) -> tuple[SiteError, ...]:
+    """For each regional parameter, how far a site's true value may lie from what kriging sees."""
+    first, design, errors = problem.first_step, problem.layout.design, []
+    for column, kriging in first.krigings.items() if isinstance(first, RegionalMaximum) else ():
+        predictor = design.predictors[design.slot[column]]
+        moves = {predictor.parameter.name: np.full(design.n_sites, predictor.unit)}
+        errors.append(SiteError(kriging.error, moves))
+    return tuple(errors)

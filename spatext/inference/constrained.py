@@ -15,6 +15,7 @@ from spatext.inference.contrasts import (
     joint_coefficients,
     margin_contrasts,
     pairwise_contrasts,
+    refuse_regional,
 )
 from spatext.inference.surfaces import ITERATIONS, AdjustedSurface, pairwise_objective
 from spatext.likelihood.maximisers import first_step_objective
@@ -84,6 +85,7 @@ class _OfMargins(Constrained):
     """The parameter is linear in the coefficients, so it can take the place of one of them."""
 
     def __init__(self, fit: Fit, k: int) -> None:
+        refuse_regional(fit)
         problem, layout = fit.problem, fit.problem.layout
         margins, first = problem.composite.margins, problem.first_step
         assert isinstance(margins, ParametricMargins)

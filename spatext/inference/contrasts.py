@@ -57,6 +57,14 @@ def joint_coefficients(fit: Fit) -> Floats:
     return fit.estimate.coefficients[jointly_fitted(fit.problem.composite, fit.estimate)]
 
 
+def refuse_regional(*fits: Fit) -> None:
+    if any(fit.problem.choices.is_regional for fit in fits):
+        raise DataError(
+            "Regional margins maximise no likelihood, so they have no profile and no ratio test. "
+            "Use res.conf_int(), res.t_test or sx.compare."
+        )
+
+
 def margin_contrasts(fit: Fit, rows: Floats) -> Contrasts:
     """`rows` of the margins' coefficients, in the first step's likelihood."""
     first, uncertainty = fit.problem.first_step, fit.uncertainty

@@ -13,6 +13,7 @@ from spatext.core.derivatives import as_jet
 from spatext.core.errors import DataError
 from spatext.core.memory import require_memory
 from spatext.fitting.fit import Fit
+from spatext.inference.contrasts import refuse_regional
 from spatext.inference.surfaces import link_gradients
 from spatext.margins.design import Rows
 from spatext.margins.families import rules
@@ -86,6 +87,9 @@ def margin_restriction(full: Fit, restricted: Fit) -> Restriction:
                 "known margins, give them as fixed numbers in the same family"
             )
         return Restriction(np.empty(0), np.empty((0, 0)))
+    if full.problem.choices.is_regional and families[0] == families[1]:
+        return Restriction(np.empty(0), np.empty((0, 0)))
+    refuse_regional(full, restricted)
     if not np.array_equal(wide.rates, narrow.rates):
         raise NotNestedError("only one has a pooled exceedance rate")
 

@@ -98,7 +98,7 @@ def _shifted(
         def objective(v: Floats, _last: bool, offset: Floats = offset) -> Point:
             value, gradient, hessians = margins.independence_likelihood(offset + v[place])
             information = Information.from_sites(pooled, hessians)
-            return Point(value, np.bincount(place, gradient), information, hessians)
+            return Point(value, np.bincount(place, gradient).astype(float), information, hessians)
 
         if found := maximise(objective, start, lower, np.full(pooled.size, np.inf), _STEPS):
             point, held = found.point, found.held[place]
@@ -153,7 +153,7 @@ class _Scoring:
             for a, column in enumerate(own.tolist())
         }
 
-    def _information(self, jet: Jet, own: Ints, scale: Floats, units: Floats) -> Floats:
+    def _information(self, jet: Jet, own: Ints, scale: Floats | float, units: Floats) -> Floats:
         """Some cells' sum, in the `units` that it fills in."""
         design = self._margins.first_rows.design
         slots = design.slot[own].tolist()
@@ -172,7 +172,7 @@ class _Scoring:
         return sparse.csc_array(layout, shape=(record.n_steps, record.n_sites))
 
     def noise(self, column: int) -> Scatter:
-        """The working values' errors. Storms that last raise them, and shared ones correlate them."""
+        """The working values' errors, which lasting storms raise and shared ones correlate."""
         parts, variances = self.steps[column], self.variances[column]
         white = (parts @ sparse.diags_array(variances**-0.5)).tocsc()
         some = np.unique(np.linspace(0, parts.shape[1] - 1, _SITES_FOR_THE_WINDOW).astype(int))
@@ -213,8 +213,8 @@ def regional_influence(
     Notes
     -----
     The kriged values move by ``A I⁻¹ U_t``, for the kriging weights ``A``. The pooled coefficients
-    then move by ``H⁻¹ (U_t - H₁₂ A I⁻¹ U_t)``. What they do to the working values is nearly the same
-    at all sites, and so is taken up by the shift. The weights count as known.
+    then move by ``H⁻¹ (U_t - H₁₂ A I⁻¹ U_t)``. What they do to the working values is nearly the
+    same at all sites, and so is taken up by the shift. The weights count as known.
     """
     design, scoring = margins.first_rows.design, _Scoring(margins, first.x)
     size, inverse = rest.size, first.inverse

@@ -209,7 +209,7 @@ class Rows:
         predictor = self.design.predictors[slot]
         target = np.log(target) if predictor.logarithmic else target
         if predictor.by_site:
-            return np.r_[self.site_means(target) / predictor.unit, np.zeros(predictor.width - 1)]
+            return np.pad(self.site_means(target) / predictor.unit, (0, predictor.width - 1))
         columns = self.columns(slot)
         return np.array([np.mean(column * target) / predictor.unit**2 for column in columns])
 

@@ -57,8 +57,8 @@ class Family:
                 object.__setattr__(self, parameter.name, parameter.check(rule))
             elif rule not in ("site", "regional", "pooled") and not rule.lstrip().startswith("~"):
                 raise DataError(
-                    f"{parameter.name} is {rule!r}; give 'site', 'regional', 'pooled', a number, or "
-                    "a formula that starts with a tilde, such as '~ elevation'."
+                    f"{parameter.name} is {rule!r}; give 'site', 'regional', 'pooled', a number, "
+                    "or a formula that starts with a tilde, such as '~ elevation'."
                 )
 
 
@@ -73,10 +73,11 @@ class GeneralizedPareto(Family):
 
     Parameters
     ----------
-    scale, shape : {"site", "pooled"}, float or str
-        One value a site, one for all sites, a fixed number, or a formula over site and time
-        covariates, such as ``"~ elevation + year"``. The scale is in the data's units. The shape
-        is positive for a heavy tail.
+    scale, shape : {"site", "regional", "pooled"}, float or str
+        One value a site; the same, borrowing strength from the sites' thresholds, covariates and
+        neighbours; one for all sites; a fixed number; or a formula over site and time covariates,
+        such as ``"~ elevation + year"`` or ``"~ regional + year"``. The scale is in the data's
+        units. The shape is positive for a heavy tail.
     link : {"log", "identity"}, default "log"
         Whether a formula for the scale gives its logarithm or the scale itself.
 
@@ -112,10 +113,10 @@ class GEV(Family):
 
     Parameters
     ----------
-    loc, scale, shape : {"site", "pooled"}, float or str
-        One value a site, one for all sites, a fixed number, or a formula over site and time
-        covariates, such as ``"~ x + y + year"``. Location and scale are in the data's units. The
-        shape is positive for a heavy tail, the opposite of SciPy's ``genextreme``.
+    loc, scale, shape : {"site", "regional", "pooled"}, float or str
+        As for `GeneralizedPareto`, with a site's median maximum in place of its threshold. Location
+        and scale are in the data's units. The shape is positive for a heavy tail, the opposite of
+        SciPy's ``genextreme``.
     link : {"log", "identity"}, default "log"
         Whether a formula for the scale gives its logarithm or the scale itself.
 

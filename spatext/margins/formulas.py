@@ -26,6 +26,8 @@ class Covariates:
     #: For regional margins: the sites' places, and the covariates that describe those.
     geometry: Geometry | None = None
     of_places: Mapping[str, Floats] = field(default_factory=dict)
+    #: The time covariates that the user joined to the data.
+    joined: tuple[str, ...] = ()
 
 
 class FormulaBasis:

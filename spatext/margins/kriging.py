@@ -32,6 +32,15 @@ class Scatter(NamedTuple):
     shared: float
     reach: float
 
+    def variances(self, geometry: Geometry, weights: sparse.csc_array) -> Floats:
+        """Of the sums of the errors with each column of (sites, k) `weights`."""
+        variances = np.asarray(weights.power(2).T @ self.sd**2)
+        for k in np.flatnonzero(np.diff(weights.indptr) > 1):
+            run = slice(*weights.indptr[k : k + 2])
+            sites, own = weights.indices[run], weights.data[run]
+            variances[k] = own @ self.among(sites, distances_among(geometry, sites)) @ own
+        return variances
+
     def among(self, sites: Ints, distances: Floats) -> Floats:
         """The (..., k, k) covariance of (..., k) sites."""
         sd, own = self.sd[sites], (1 - self.shared) * np.eye(sites.shape[-1])
@@ -109,7 +118,7 @@ class Sites:
         noises = [self.noise.among(*each) for each in zip(some, distances, strict=True)]
         size = max(float(np.median(self.noise.sd)), float(values.std()) / 2, _JITTER)
         apart = np.concatenate([each[each > 0] for each in distances])
-        centre = np.log([size, size / 2, np.median(apart) if apart.size else 1.0, size])
+        centre = np.log([size, size / 2, float(np.median(apart)) if apart.size else 1.0, size])
 
         def field(x: Floats) -> Field:
             sd, nugget, reach, slope = np.exp(centre + x)
@@ -147,12 +156,12 @@ class Sites:
         n_sites, n_places = len(self.geometry), len(places)
         k = n_sites if n_sites <= _BLOCK else _NEIGHBOURS
         distances, near = self.geometry.nearest(places, k)
+        if k == n_sites:  # In one order, so that all places share one matrix.
+            distances = np.take_along_axis(distances, np.argsort(near, axis=1), 1)
+            near = np.sort(near, axis=1)
         weights, variances = np.empty((n_places, k)), np.empty((2, n_places))
         rows = n_places if k == n_sites else _BATCH // k**2
         for part in (slice(start, start + rows) for start in range(0, n_places, rows)):
-            if k == n_sites:  # All places share one matrix.
-                order = np.argsort(near, axis=1)
-                distances, near = (np.take_along_axis(x, order, 1) for x in (distances, near))
             used = near[:1] if k == n_sites else near[part]
             between = distances_among(self.geometry, used)
             truth, noise = field.among(between), self.noise.among(used, between)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,10 +23,15 @@ def is_regional(rule: str | float) -> bool:
     return isinstance(rule, str) and (rule == REGIONAL or bool(_TERM.search(rule)))
 
 
-def formula_beside(rule: str) -> str | None:
-    """What a regional rule adds to each site's own value, as a formula with an intercept."""
+def formula_beside(rule: str, joined: Sequence[str]) -> str | None:
+    """What a regional rule adds to each site's own value, as a formula with an intercept.
+
+    The plain word follows the time covariates that were `joined` to the data.
+    """
     formula = _TERM.sub(" 1 ", rule).strip()
-    return None if rule == REGIONAL or formula.replace(" ", "") == "~1" else formula
+    if rule == REGIONAL:
+        formula = " + ".join(["~ 1", *(f"`{name}`" for name in joined)])
+    return None if formula.replace(" ", "") == "~1" else formula
 
 
 @dataclass(frozen=True)
@@ -46,7 +51,7 @@ class Region:
 
     def regressors(self, at: Region, *, by_index: bool) -> Floats:
         """At these sites or at other places, standardised over these sites."""
-        columns = [np.ones(len(at.geometry))]
+        columns: list[Floats] = [np.ones(len(at.geometry))]
         for name, own in self.covariates.items():
             columns.append((at.covariates[name] - own.mean()) / own.std())
         if by_index and self.index is not None:

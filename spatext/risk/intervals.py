@@ -28,9 +28,7 @@ class Gradient:
     def __init__(self, question: Question, n_answers: int) -> None:
         state = question.state
         self._question, self._answers = question, np.arange(n_answers)
-        size = state.uncertainty.influence.size + (
-            len(state.trend.coefficients) if state.trend else 0
-        )
+        size = state.n_estimates + len(state.site_errors) * len(state.geometry)
         self._estimates = sparse.csc_array((size, n_answers))
         self._indices = sparse.csc_array((len(state.tails.index), n_answers))
 
@@ -82,7 +80,10 @@ class Gradient:
         uncertainty, n_steps = state.uncertainty, state.index_influence.shape[0]
         widths, normal = np.empty(len(self._answers)), special.ndtri(1 - alpha / 2)
         size = uncertainty.influence.size
-        estimates, trends = self._estimates[:size], self._estimates[size:].toarray()
+        estimates, trends = (
+            self._estimates[:size],
+            self._estimates[size : state.n_estimates].toarray(),
+        )
         for batch in column_batches(self._answers, len(uncertainty.influence.shared)):
             weights = estimates[:, batch]
             used = np.unique(weights.indices)
@@ -99,7 +100,11 @@ class Gradient:
                 own = normal * np.sqrt(clustering.power(2).sum(axis=0) + (trend**2).sum(axis=0))
                 widths[batch] = np.hypot(uncertainty.errors(series, alpha)[1], own)
         unknown = uncertainty.unknown.astype(float) @ abs(estimates)
-        return np.where(unknown > 0, np.nan, np.hypot(widths, normal * simulation_errors))
+        others, n_sites = np.square(simulation_errors), len(state.geometry)
+        for k, error in enumerate(state.site_errors):
+            rows = slice(state.n_estimates + k * n_sites, state.n_estimates + (k + 1) * n_sites)
+            others = others + error.scatter.variances(state.geometry, self._estimates[rows])
+        return np.where(unknown > 0, np.nan, np.hypot(widths, normal * np.sqrt(others)))
 
 
 def skewed(value: Floats, half_width: Floats, span: Floats) -> tuple[Floats, Floats]:

@@ -27,6 +27,7 @@ from spatext.fitting.risk_state import (
 )
 from spatext.margins.curves import Curves
 
+_RELATIVE = ("scale", "rate")
 _STEPS_PER_YEAR = Parameter("steps_per_year", POSITIVE)
 LONGEST_PERIOD = 1e9
 
@@ -122,7 +123,7 @@ class Question:
         return curves
 
     def gradients(self, answer: Callable[[Curves], Floats]) -> Iterator[tuple[Ints, Floats]]:
-        """As `Tails.gradients`. The trend's coefficients are numbered after the fit's estimates."""
+        """As `Tails.gradients`. After the estimates come the trend's, then the sites' errors."""
         state, curves = self.state, self.curves
         yield from state.tails.gradients(answer, curves, self.regimes, self.sites)
         if state.trend:
@@ -132,6 +133,11 @@ class Question:
                     answer, "rate_multiplier", column * curves.values["rate_multiplier"]
                 )
                 yield np.array([position]), gradient
+        first, n_sites = state.n_estimates, len(state.geometry)
+        for k, error in enumerate(state.site_errors):
+            for name, move in error.moves.items():
+                direction = move[self.sites] * (curves.values[name] if name in _RELATIVE else 1)
+                yield first + k * n_sites + self.sites, curves.gradient(answer, name, direction)
 
     def periods(self, period: Any) -> xr.Variable:
         """The return periods, with a dimension if there are several."""

@@ -20,9 +20,10 @@ from spatext.covariance.uncertainty import Uncertainty
 from spatext.data import Geometry
 from spatext.data.observed import ObservedMask
 from spatext.fitting.fit import Fit, SummaryInfo
-from spatext.fitting.risk_state import Calendar, RiskState
+from spatext.fitting.risk_state import Calendar, RiskState, SiteError
 from spatext.margins.bulk import Bulk
 from spatext.margins.curves import Surface, Tails
+from spatext.margins.kriging import Scatter
 from spatext.margins.rate_trend import RateTrend
 from spatext.processes import BUILT_IN
 from spatext.processes.base import Process
@@ -149,6 +150,10 @@ def _risk(
         by_step=tree["by_step"],
         notes=_notes(tree["notes"]),
         part_year=tree["part_year"],
+        site_errors=tuple(
+            SiteError(Scatter(e["sd"], e["shared"], e["reach"]), e["moves"])
+            for e in tree["site_errors"]
+        ),
     )
 
 

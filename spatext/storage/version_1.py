@@ -50,7 +50,11 @@ def migrate(tree: dict[str, Any]) -> dict[str, Any]:
     if risk:
         notes = [_note(text, "margins") for text in risk["notes"]]
         notes += [_note(text, "extremal_index") for text in risk["index_notes"]]
-        risk = risk | {"notes": notes, "uncertainty": _uncertainty(risk["uncertainty"])}
+        risk = risk | {
+            "notes": notes,
+            "site_errors": [],
+            "uncertainty": _uncertainty(risk["uncertainty"]),
+        }
     info = {
         "is_maxima": not facts["threshold"],
         "extremes": facts["threshold"] or facts["block"],

@@ -186,6 +186,7 @@ def _risk(fit: Fit, state: RiskState) -> dict[str, Any]:
         "by_step": state.by_step,
         "notes": _notes(state.notes),
         "part_year": state.part_year,
+        "site_errors": [e.scatter._asdict() | {"moves": e.moves} for e in state.site_errors],
     }
 
 

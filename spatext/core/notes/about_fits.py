@@ -82,8 +82,17 @@ def thin_sites(n_sites: int, typical: float) -> str:
     return (
         f"Each of {n_sites:,} sites has its own margin, from about {typical:.0f} extremes. "
         "That biases the shape and the reach downward, perhaps by more than their errors, and "
-        "the more so if storms last several steps. Rare return levels are then too low. Compare "
-        "with a formula for the margins, or use a longer record."
+        "the more so if storms last several steps. Rare return levels are then too low. Use "
+        f"{option('scale', 'regional')}, or a longer record."
+    )
+
+
+@note("info", "data")
+def regional_margins(parameters: Sequence[str], covariates: Sequence[str]) -> str:
+    sources = listing(["how heavy its extremes are", *covariates])
+    return (
+        f"Each site's {' and '.join(parameters)} borrows from {sources}, and from its neighbours, "
+        "as far as the data bear out."
     )
 
 

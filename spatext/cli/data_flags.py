@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _OPENING = (
     *("variable", "months", "start", "end", "bbox", "coords", "units", "chunks"),
+    "covariates",
     *("sites", "date_format", "decimal", "encoding", "trace", "missing"),
 )
 DATA_FLAGS = (*_OPENING, "drop_sites", "resample", "resample_how", "resample_offset")
@@ -48,6 +49,11 @@ def add_data_arguments(parser: ArgumentParser) -> None:
         "lon=x,lat=y also says what they are",
     )
     add("--units", help="the values' units, where the file has none or the wrong ones")
+    add(
+        "--covariates",
+        metavar="FILE",
+        help="a CSV table of series by year or date, such as global temperature, for formulas",
+    )
     add("--resample", metavar="PERIOD", help="total over longer periods, as in 6h, 1D or 3D")
     add("--resample-how", choices=["sum", "mean", "max"], help="default for rain: the total")
     add("--resample-offset", metavar="TIME", help="9h gives days from 09:00 to 09:00")
@@ -67,7 +73,7 @@ def add_data_arguments(parser: ArgumentParser) -> None:
 
 
 def input_paths(args: Namespace) -> list[str]:
-    return [*args.files, *([args.sites] if args.sites else [])]
+    return [*args.files, *filter(None, [args.sites, args.covariates])]
 
 
 def saved_fit(args: Namespace) -> Path | None:

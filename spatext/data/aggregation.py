@@ -22,6 +22,7 @@ from spatext.data.declustered import refuse_declustered
 from spatext.data.groups import is_lazy, reduce_runs, run_starts
 from spatext.data.notes import Notes, notes_of, with_notes
 from spatext.data.quantity import is_precipitation, water_unit
+from spatext.data.roles import joined_covariates
 from spatext.data.seasons import Season
 from spatext.data.timeline import Timeline
 
@@ -68,6 +69,10 @@ def resample(array: xr.DataArray, period: str, how: str | None, offset: str | No
     coords = _merged_coordinates(array, labels, np.arange(len(present)))
     result = xr.DataArray(reduced, {**coords, "time": present}, array.dims, array.name)
     result = result.reindex(time=periods)
+    for name in joined_covariates(result):
+        # A formula needs a value even where a period has no stamp, and so no rain to fit.
+        before = np.searchsorted(present, periods, side="right") - 1
+        result.coords[name] = coords[name][before]
     result.attrs = with_notes(array.attrs, notes)
     attrs = replace(timeline, step=length).attrs(len(periods))
     return result.assign_coords(
@@ -223,10 +228,13 @@ def _merged_coordinates(array: xr.DataArray, labels: Ints, runs: Ints) -> dict[H
         elif name != "time" and variable.dtype.kind in "biuf":
             values = variable.values.astype(float)
             seen = ~np.isnan(values)
-            total = np.add.reduceat(np.where(seen, values, 0), starts)
+            # Summed from the run's least value, so that a constant stays exactly what it is.
+            least = np.nan_to_num(np.fmin.reduceat(values, starts))
+            above = values - np.repeat(least, np.diff(starts, append=len(labels)))
+            total = np.add.reduceat(np.where(seen, above, 0), starts)
             count = np.add.reduceat(seen, starts, dtype=float)
             mean = np.divide(total, count, out=np.full(len(starts), np.nan), where=count > 0)
-            coords[name] = xr.Variable("time", mean[runs], variable.attrs)
+            coords[name] = xr.Variable("time", (least + mean)[runs], variable.attrs)
         elif name != "time":
             first = variable.values[starts]
             if (np.repeat(first, np.diff(starts, append=len(labels))) == variable.values).all():

@@ -6,6 +6,7 @@ A month is counted as `12 * year + month - 1`, and an instant in seconds from th
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import cached_property, lru_cache
@@ -22,6 +23,10 @@ GREGORIAN = "proleptic_gregorian"
 _EPOCH_MONTH = 12 * 1970
 _REFORM_MONTH = 12 * 1582 + 9  # October 1582, when the standard calendar skips ten days
 _FEBRUARY = {"noleap": 28.0, "all_leap": 29.0}
+_DATE = re.compile(
+    r"(\d{4})(?:-(\d\d?)(?:-(\d\d?)(?:[T ](\d\d?)(?::(\d\d)(?::(\d\d)(?:\.\d*)?)?)?)?)?)?"
+)
+_LOWEST, _HIGHEST = (0, 1, 1, 0, 0, 0), (9999, 12, 31, 23, 59, 59)
 
 
 def has_dates(times: NDArray[Any]) -> bool:
@@ -103,6 +108,22 @@ class Dates:
     def slots(self) -> Ints:
         """Each stamp's day of the year, in a year of twelve months of 31 days."""
         return self.months % 12 * 31 + self.days
+
+    @property
+    def instants(self) -> Ints:
+        """Seconds in a calendar of such years, which holds and orders the dates of all others."""
+        return np.asarray((self.months * 31 + self.days) * DAY + self.seconds % DAY)
+
+
+def parse_instant(text: str, *, last: bool = False) -> int | None:
+    """The first or last of the `Dates.instants` in "1990" or "1990-09-01"; None for other text."""
+    match = _DATE.fullmatch(text.strip())
+    given = [int(part) for part in match.groups() if part] if match else []
+    parts = given + list((_HIGHEST if last else _LOWEST)[len(given) :])
+    if not given or not all(a <= b <= c for a, b, c in zip(_LOWEST, parts, _HIGHEST, strict=True)):
+        return None
+    year, month, day, hour, minute, second = parts
+    return ((12 * year + month - 1) * 31 + day - 1) * DAY + hour * 3600 + minute * 60 + second
 
 
 @dataclass(frozen=True)

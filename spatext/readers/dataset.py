@@ -5,6 +5,8 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Iterator, KeysView, Mapping, ValuesView
 from copy import deepcopy
+from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -23,6 +25,7 @@ from spatext.data.description import aligned, describe, headline
 from spatext.data.geometry import Geometry
 from spatext.data.grid import to_grid
 from spatext.data.notes import notes_of
+from spatext.readers.covariates import join_covariates
 from spatext.readers.objects import read_whole, source_of_arrays
 from spatext.readers.position_roles import CoordsArgument
 from spatext.readers.source import Source
@@ -51,6 +54,8 @@ class SpatioTemporalData:
         A mapping such as ``{"lon": "x", "lat": "y"}`` also says what they are.
     units : str, optional
         The units of the input, where it states none or the wrong ones.
+    covariates : DataFrame, Series, xarray object, mapping or path, optional
+        Series by year or by date, as for `open_data`.
 
     Examples
     --------
@@ -84,13 +89,18 @@ class SpatioTemporalData:
         *,
         coords: CoordsArgument = None,
         units: str | None = None,
+        covariates: Any = None,
     ) -> None:
         source = Source.of(obj.array if isinstance(obj, SpatioTemporalData) else obj)
-        self._array = read_whole(source, variable, coords, units)
+        self._array = join_covariates(read_whole(source, variable, coords, units), covariates)
         if isinstance(obj, SpatioTemporalData):
             self._sources = obj._sources
             if variable is None and coords is None and units is None:
                 self._calls = obj._calls
+        if covariates is not None:
+            self._sources += files_among(covariates)
+            if self._calls:
+                self._calls += (call_of(SpatioTemporalData, covariates=covariates),)
 
     @classmethod
     def _wrap(
@@ -366,6 +376,12 @@ def call_of(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Call:
         if name not in parameters or not _is_default(value, parameters[name].default)
     }
     return function.__name__, deepcopy(args), deepcopy(given)
+
+
+def files_among(*arguments: Any) -> tuple[str, ...]:
+    """The absolute paths of those arguments that are paths."""
+    paths = (each for each in arguments if isinstance(each, str | PathLike))
+    return tuple(str(Path(path).expanduser().absolute()) for path in paths)
 
 
 def repeatable(argument: Any) -> Any:

@@ -1,7 +1,6 @@
 """`open_data`: from files to data."""
 
 from collections.abc import Iterable, Sequence
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,8 @@ from spatext.data.notes import Notes, with_notes
 from spatext.data.quantity import is_precipitation
 from spatext.data.timeline import Timeline
 from spatext.readers.building import build_array
-from spatext.readers.dataset import SpatioTemporalData, call_of, repeatable
+from spatext.readers.covariates import join_covariates
+from spatext.readers.dataset import SpatioTemporalData, call_of, files_among, repeatable
 from spatext.readers.files import PathArgument, find_files, is_table, open_source
 from spatext.readers.pieces import Piece, read_piece
 from spatext.readers.position_roles import CoordsArgument, coordinate_names
@@ -35,6 +35,7 @@ def open_data(
     bbox: Sequence[float] | None = None,
     coords: CoordsArgument = None,
     units: str | None = None,
+    covariates: Any = None,
     sites: Any = None,
     chunks: Any = None,
     date_format: str | None = None,
@@ -67,6 +68,10 @@ def open_data(
         A mapping such as ``{"lon": "x", "lat": "y"}`` also says what they are.
     units : str, optional
         The units of the values in the file, where it states none or the wrong ones.
+    covariates : DataFrame, Series, xarray object, mapping or path of a CSV file, optional
+        Series of numbers by year or by date, such as a global temperature, for formulas to use.
+        By year, a step takes the value of the year in which its season starts. With a `member`
+        column or dimension, each member has its own. Every step needs a value.
     sites : path or DataFrame, optional
         The positions and covariates of a gauge table's sites.
     chunks : "auto", int or mapping, optional
@@ -115,13 +120,18 @@ def open_data(
             with open_source(file) as source:
                 piece = read_piece(source, variable, coords, bbox, notes)
             pieces.append(piece.sharing(pieces[-1]) if pieces else piece)
-    array = build_array(pieces, request, notes)
+    array = join_covariates(build_array(pieces, request, notes), covariates)
     array.attrs = with_notes(array.attrs, _check_precipitation(array, units))
-    inputs = [*paths, Path(sites).expanduser()] if isinstance(sites, str | PathLike) else paths
     chosen_part = {"months": months, "start": start, "end": end, "bbox": bbox}
-    reading = {"coords": coords, "units": units, "chunks": chunks, **options}
+    reading = {
+        "coords": coords,
+        "units": units,
+        "covariates": covariates,
+        "chunks": chunks,
+        **options,
+    }
     call = call_of(open_data, path, variable=variable, **chosen_part, **reading)
-    return SpatioTemporalData._wrap(array, tuple(str(file.absolute()) for file in inputs), (call,))
+    return SpatioTemporalData._wrap(array, files_among(*paths, sites, covariates), (call,))
 
 
 def _table_source(

@@ -1,6 +1,5 @@
 """The steps and sites that `months`, `start`, `end` and `bbox` select."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -13,15 +12,11 @@ from spatext.core.arrays import Bools, Ints
 from spatext.core.errors import DataError
 from spatext.core.memory import require_memory
 from spatext.core.notes import about_files, either, option
-from spatext.data.calendars import DAY, format_step
+from spatext.data.calendars import format_step, parse_instant
 from spatext.data.notes import Notes
 from spatext.data.timeline import Timeline
 from spatext.readers.positions import Positions
 
-_DATE = re.compile(
-    r"(\d{4})(?:-(\d\d?)(?:-(\d\d?)(?:[T ](\d\d?)(?::(\d\d)(?::(\d\d)(?:\.\d*)?)?)?)?)?)?"
-)
-_LOWEST, _HIGHEST = (0, 1, 1, 0, 0, 0), (9999, 12, 31, 23, 59, 59)
 _NARROW_GAP = 90  # degrees; a box that leaves out less is more likely swapped than meant
 _BYTES_PER_SITE = 300  # its id, positions and indices
 
@@ -61,12 +56,10 @@ def select_steps(
         keep &= timeline.ticks >= (-np.inf if start is None else start)
         keep &= timeline.ticks <= (np.inf if end is None else end)
         return keep
-    if start is not None or end is not None:
-        order = (dates.months * 31 + dates.days) * DAY + dates.seconds % DAY
-        if start is not None:
-            keep &= order >= _instant(start, "start", _LOWEST)
-        if end is not None:
-            keep &= order <= _instant(end, "end", _HIGHEST)
+    if start is not None:
+        keep &= dates.instants >= _instant(start, "start")
+    if end is not None:
+        keep &= dates.instants <= _instant(end, "end")
     if months:
         month = dates.months % 12 + 1
         chosen = np.isin(month, months)
@@ -84,15 +77,11 @@ def select_steps(
     return keep
 
 
-def _instant(limit: object, name: str, defaults: tuple[int, ...]) -> int:
-    """A date as a number that orders dates of any calendar; `defaults` complete a partial one."""
-    match = _DATE.fullmatch(str(limit).strip())
-    given = [int(part) for part in match.groups() if part] if match else []
-    parts = given + list(defaults[len(given) :])
-    if not given or not all(a <= b <= c for a, b, c in zip(_LOWEST, parts, _HIGHEST, strict=True)):
+def _instant(limit: object, name: str) -> int:
+    instant = parse_instant(str(limit), last=name == "end")
+    if instant is None:
         raise DataError(f'{name} must be a date such as "1990" or "1990-09-01", not {limit!r}.')
-    year, month, day, hour, minute, second = parts
-    return ((12 * year + month - 1) * 31 + day - 1) * DAY + hour * 3600 + minute * 60 + second
+    return instant
 
 
 def select_cells(

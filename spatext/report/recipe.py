@@ -28,7 +28,8 @@ def recipe(fit: Fit, model: Any) -> str:
     problem, missing = fit.problem, dict[str, str]()
     steps = []
     for name, args, kwargs in calls_of(problem.dataset):
-        owner = "sx" if name == "open_data" else "data"
+        owner = "sx" if name in ("open_data", "SpatioTemporalData") else "data"
+        args = (_Code("data"),) if name == "SpatioTemporalData" else args
         steps.append(_call(f"data = {owner}.{name}", _arguments(args, kwargs, missing)))
     if not steps:
         n_steps, n_sites = problem.dataset.array.shape

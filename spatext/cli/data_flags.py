@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _OPENING = (
     *("variable", "months", "start", "end", "bbox", "coords", "units", "chunks"),
-    "covariates",
+    *("members", "covariates"),
     *("sites", "date_format", "decimal", "encoding", "trace", "missing"),
 )
 DATA_FLAGS = (*_OPENING, "drop_sites", "resample", "resample_how", "resample_offset")
@@ -49,6 +49,11 @@ def add_data_arguments(parser: ArgumentParser) -> None:
         "lon=x,lat=y also says what they are",
     )
     add("--units", help="the values' units, where the file has none or the wrong ones")
+    add(
+        "--members",
+        metavar="pool|LABEL",
+        help="for an ensemble: pool its members as further years, or take the one with this label",
+    )
     add(
         "--covariates",
         metavar="FILE",

@@ -51,9 +51,11 @@ def _record(data: SpatioTemporalData) -> dict[str, Any]:
     import xarray as xr
 
     from spatext.data import Geometry, Timeline
-    from spatext.data.calendars import format_time
+    from spatext.data.description import first_and_last
+    from spatext.data.roles import member_labels
 
     array, geometry = data.array, Geometry.of(data.array)
+    (start, end), members = first_and_last(array), member_labels(array)
     # Computed together, so that lazy values are read once.
     largest = array.fillna(-np.inf).max() if array.chunks else array.max()
     found = xr.Dataset({"max": largest, "count": array.count()}).compute()
@@ -62,8 +64,9 @@ def _record(data: SpatioTemporalData) -> dict[str, Any]:
         "units": array.attrs.get("units") or None,
         "nobs": len(array),
         "n_sites": array.shape[1],
-        "start": format_time(array["time"].values[0]),
-        "end": format_time(array["time"].values[-1]),
+        "start": start,
+        "end": end,
+        **({"members": members} if members else {}),
         "step_days": Timeline.of(array).step_days,
         "missing_share": 1 - int(found["count"]) / array.size,
         "max": float(found["max"]),

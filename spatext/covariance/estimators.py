@@ -70,7 +70,8 @@ class Estimator(ABC):
         x, y = both.data.real, both.data if others is None else both.data.imag
         first, stop, weight = self._blocks_of(both.indices, n_steps)
         # With the blocks of each column numbered apart, different columns share none.
-        first, stop = first + column * n_steps, stop + column * n_steps
+        apart = column * int(stop.max())
+        first, stop = first + apart, stop + apart
         total = (stop - first) * x * y
         at, lag = np.flatnonzero(stop[:-1] > first[1:]), 1
         at = at[np.diff(series.indptr)[column[at]] > 0]
@@ -89,7 +90,8 @@ class Subsample(Estimator):
     Notes
     -----
     ``J = T / (M d) Σ S_j S_j'``, where ``S_j`` is the sum over the ``j``-th of the
-    ``M = T - d + 1`` windows of ``d`` steps, in a record of ``T``.
+    ``M = T - d + 1`` windows of ``d`` steps, in a record of ``T``. A window that meets one of the
+    `seams`, the steps at which an independent member begins, is cut there into two.
 
     References
     ----------
@@ -98,6 +100,7 @@ class Subsample(Estimator):
     """
 
     window: int = 1
+    seams: tuple[int, ...] = ()
 
     @property
     def overlap(self) -> int:
@@ -106,10 +109,13 @@ class Subsample(Estimator):
     def block_sums(self, series: Floats) -> Floats:
         if self.window == 1:
             return series
+        scale = np.sqrt(self._weight(len(series)))
+        if self.seams:
+            series = np.insert(series, np.repeat(self.seams, self.window - 1), 0, axis=0)
         running = np.cumsum(series, axis=0)
         sums = running[self.window - 1 :].copy(order="K")
         sums[1:] -= running[: -self.window]
-        sums *= np.sqrt(len(series) / (len(sums) * self.window))
+        sums *= scale
         return sums
 
     def smooth(self, series: Floats) -> Floats:
@@ -117,11 +123,11 @@ class Subsample(Estimator):
             return series
         sums, d = self.block_sums(series), self.window
         running = np.cumsum(sums, axis=0, out=sums)
-        smooth = np.empty_like(series, dtype=float)
+        smooth = np.empty_like(series, dtype=float, shape=(len(sums) + d - 1, *series.shape[1:]))
         smooth[: len(sums)], smooth[len(sums) :] = running, running[-1]
         smooth[d:] -= running[:-1]
-        smooth *= np.sqrt(len(series) / (len(sums) * d))
-        return smooth
+        smooth *= np.sqrt(self._weight(len(series)))
+        return smooth[self._places(np.arange(len(series)))] if self.seams else smooth
 
     def add_smooth(self, series: sparse.csc_array, total: Floats) -> None:
         n_steps, k = series.shape
@@ -134,13 +140,24 @@ class Subsample(Estimator):
         for lag in range(1 - self.window, self.window):
             # Steps beyond the record share no block, so it does not matter where they land.
             steps = series.indices + lag
-            shared = np.minimum(stop, steps + 1) - np.maximum(first, steps - (self.window - 1))
+            places = self._places(steps)
+            shared = np.minimum(stop, places + 1) - np.maximum(first, places - (self.window - 1))
             np.add.at(flat, rows + steps.clip(0, n_steps - 1), np.maximum(shared, 0) * values)
 
     def _blocks_of(self, steps: Ints, n_steps: int) -> tuple[Ints, Ints, float]:
-        d, n_blocks = self.window, n_steps - self.window + 1
-        weight = n_steps / (n_blocks * d)
-        return np.maximum(steps - (d - 1), 0), np.minimum(steps + 1, n_blocks), weight
+        d, places = self.window, self._places(steps)
+        n_blocks = n_steps + (len(self.seams) - 1) * (d - 1)
+        first, stop = np.maximum(places - (d - 1), 0), np.minimum(places + 1, n_blocks)
+        return first, stop, self._weight(n_steps)
+
+    def _places(self, steps: Ints) -> Ints:
+        """Where steps lie once the members are set so far apart that no window holds two."""
+        if not self.seams:
+            return steps
+        return steps + (self.window - 1) * np.searchsorted(self.seams, steps, side="right")
+
+    def _weight(self, n_steps: int) -> float:
+        return n_steps / ((n_steps - self.window + 1) * self.window)
 
 
 @dataclass(frozen=True, eq=False)

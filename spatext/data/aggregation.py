@@ -22,7 +22,7 @@ from spatext.data.declustered import refuse_declustered
 from spatext.data.groups import is_lazy, reduce_runs, run_starts
 from spatext.data.notes import Notes, notes_of, with_notes
 from spatext.data.quantity import is_precipitation, water_unit
-from spatext.data.roles import joined_covariates
+from spatext.data.roles import COVARIATE, MEMBER, has_role
 from spatext.data.seasons import Season
 from spatext.data.timeline import Timeline
 
@@ -39,9 +39,11 @@ def resample(array: xr.DataArray, period: str, how: str | None, offset: str | No
     how = _method(array, how)
     edges, length = _edges(timeline.dates, period, offset)
     labels = np.searchsorted(edges, timeline.ticks, side="right") - 1
+    if timeline.member is not None:
+        labels += timeline.member * len(edges)  # Each member has periods of its own.
     starts = run_starts(labels)
     present = labels[starts]
-    whole = _steps_per_period(timeline, edges, period)[present]
+    whole = _steps_per_period(timeline, edges, period)[present % len(edges)]
     counts = np.diff(starts, append=len(labels))
     complete = counts == whole
     if not complete.any():
@@ -63,20 +65,23 @@ def resample(array: xr.DataArray, period: str, how: str | None, offset: str | No
     reduced = (reduced * weights[:, None]).astype(array.dtype)
 
     # A period in season without any stamp is missing too. One that starts out of season goes.
-    periods = np.arange(present[0], present[-1] + 1)
-    in_season = timeline.season.kept[Dates.at(edges[periods], timeline.dates.calendar).slots]
+    by_member = np.split(labels, timeline.seams)
+    periods = np.concatenate([np.arange(own[0], own[-1] + 1) for own in by_member])
+    begins = Dates.at(edges[periods % len(edges)], timeline.dates.calendar)
+    in_season = timeline.season.kept[begins.slots]
     periods = periods[in_season | np.isin(periods, present[complete])]
     coords = _merged_coordinates(array, labels, np.arange(len(present)))
     result = xr.DataArray(reduced, {**coords, "time": present}, array.dims, array.name)
     result = result.reindex(time=periods)
-    for name in joined_covariates(result):
-        # A formula needs a value even where a period has no stamp, and so no rain to fit.
-        before = np.searchsorted(present, periods, side="right") - 1
-        result.coords[name] = coords[name][before]
+    # A period without any stamp has no rain to fit, but it needs a member and a formula's values.
+    before = np.searchsorted(present, periods, side="right") - 1
+    for name, variable in coords.items():
+        if has_role(variable, COVARIATE) or has_role(variable, MEMBER):
+            result.coords[name] = variable[before]
     result.attrs = with_notes(array.attrs, notes)
     attrs = replace(timeline, step=length).attrs(len(periods))
     return result.assign_coords(
-        time=("time", as_times(edges[periods], array["time"].values), attrs)
+        time=("time", as_times(edges[periods % len(edges)], array["time"].values), attrs)
     )
 
 
@@ -105,7 +110,7 @@ def _edges(dates: Dates, period: str, offset: str | None) -> tuple[Ints, float]:
     if offset is not None:
         amount, name = _parse(offset, _SECONDS, 'offset such as "9h"')
         shift = amount * _SECONDS[name]
-    first, last = int(dates.seconds[0]) - shift, int(dates.seconds[-1]) - shift
+    first, last = int(dates.seconds.min()) - shift, int(dates.seconds.max()) - shift
     if unit in _SECONDS:
         length = count * _SECONDS[unit]
         return np.arange(first // DAY * DAY, last + length + 1, length) + shift, length
@@ -166,7 +171,8 @@ def block_maxima(
     timeline, times = Timeline.of(array), array["time"].values
     if isinstance(block, str) and block == "year":
         labels = timeline.require_years(option("block", "year"))
-        years = labels[run_starts(labels)]
+        assert timeline.season_year is not None
+        years = timeline.season_year[run_starts(labels)]
         whole = np.floor(timeline.steps_in(years) + 1e-6)[:, None]
         assert timeline.dates
         calendar = timeline.dates.calendar
@@ -174,7 +180,7 @@ def block_maxima(
         step = mean_month_days(calendar).sum() * DAY
         blocks = replace(timeline, step=step, season=Season.whole_year(timeline.season.start))
     elif is_whole(block) and int(block) >= 1:
-        labels = timeline.positions() // int(block)
+        labels = timeline.blocks(int(block))
         whole = np.array(float(block))
         stamps = times[run_starts(labels)]
         blocks = replace(timeline, step=timeline.step and timeline.step * int(block))

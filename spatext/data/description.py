@@ -5,11 +5,12 @@ from collections.abc import Iterable
 import xarray as xr
 
 from spatext.core.text import listing, printable
-from spatext.data.calendars import GREGORIAN, format_step, format_time
+from spatext.data.calendars import GREGORIAN, as_numbers, format_step, format_time
 from spatext.data.declustered import SPANS, YEARS
 from spatext.data.geometry import RESERVED, Geometry, position_names
 from spatext.data.grid import CELL
 from spatext.data.groups import is_lazy
+from spatext.data.roles import MEMBER, member_labels
 from spatext.data.timeline import Timeline
 
 
@@ -23,9 +24,21 @@ def headline(array: xr.DataArray) -> str:
 def describe(array: xr.DataArray) -> list[tuple[str, str]]:
     """Labelled rows: the time axis, the positions and any covariates."""
     rows = [("time", _time(array)), ("positions", _positions(array))]
-    if covariates := [name for name in array.coords if name not in (*RESERVED, CELL, SPANS)]:
+    others = {*RESERVED, CELL, SPANS}
+    if labels := member_labels(array):
+        pooled = f"{len(labels)}, pooled as further years: " if len(labels) > 1 else ""
+        rows.insert(1, ("members", pooled + listing(labels)))
+        others.add(MEMBER)
+    if covariates := [name for name in array.coords if name not in others]:
         rows.append(("covariates", listing(covariates)))
     return rows
+
+
+def first_and_last(array: xr.DataArray) -> tuple[str, str]:
+    """The earliest stamp and the latest."""
+    times = array["time"].values
+    ticks = as_numbers(times)
+    return format_time(times[ticks.argmin()]), format_time(times[ticks.argmax()])
 
 
 def aligned(rows: Iterable[tuple[str, str]]) -> str:
@@ -35,7 +48,7 @@ def aligned(rows: Iterable[tuple[str, str]]) -> str:
 
 def _time(array: xr.DataArray) -> str:
     timeline = Timeline.of(array)
-    parts = [" to ".join(format_time(stamp) for stamp in array["time"].values[[0, -1]])]
+    parts = [" to ".join(first_and_last(array))]
     if timeline.step_days:
         parts.append(f"steps of {format_step(timeline.step_days)}")
     if not timeline.season.kept.all():

@@ -131,7 +131,8 @@ def _waits(
     longer than the wait for a storm.
     """
     cells, n_steps = record.cells, record.n_steps
-    months = timeline.dates.months if timeline and timeline.dates else np.zeros(n_steps, dtype=int)
+    dates = timeline and timeline.end_to_end.dates
+    months = dates.months if dates else np.zeros(n_steps, dtype=int)
     _, starts, month = np.unique(months, return_index=True, return_inverse=True)
     waits, ends = np.empty((2, len(cells))), np.r_[0, np.cumsum(record.n_counted)]
     for sites in column_batches(np.arange(record.n_sites), n_steps):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 if TYPE_CHECKING:
@@ -28,6 +29,12 @@ def members_of(variables: Mapping[Hashable, xr.Variable]) -> NDArray[Any] | None
     """Each step's member, or None unless the coordinates are those of an ensemble."""
     found = variables.get(MEMBER)
     return found.values if found is not None and has_role(found, MEMBER) else None
+
+
+def member_labels(array: xr.DataArray) -> list[str]:
+    """The members of a (time, site) array, in order; none unless it is of an ensemble."""
+    members = members_of(array.coords.variables)
+    return [] if members is None else members[np.r_[True, members[1:] != members[:-1]]].tolist()
 
 
 def has_role(variable: xr.Variable, role: str) -> bool:

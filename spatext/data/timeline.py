@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from spatext.core.arrays import Bools, Floats, Ints
 from spatext.core.errors import DataError
 from spatext.core.notes import either
-from spatext.data.calendars import DAY, Dates, has_dates, mean_month_days
+from spatext.data.calendars import DAY, Dates, has_dates, mean_month_days, month_start
 from spatext.data.declustered import spans_of
+from spatext.data.roles import members_of
 from spatext.data.seasons import Season
 
 if TYPE_CHECKING:
@@ -27,7 +28,11 @@ _USUAL_STEPS = np.array([1, 2, 5, 6, 10, 15, 20, 30, 60, 120, 180, 240, 360, 480
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Timeline:
-    """What the sorted time stamps of a record say.
+    """What the time stamps of a record say. They are sorted, within each member of an ensemble.
+
+    Pooled members repeat the same dates, and count as further years. So `ticks`, `dates` and
+    `season_year` say when a step is, and `follows`, `record_year` and `blocks` which steps belong
+    together.
 
     Attributes
     ----------
@@ -41,6 +46,8 @@ class Timeline:
         The part of each year that the record keeps.
     spans : ndarray or None
         In declustered data, the number of original steps from each stamp on that it stands for.
+    member : ndarray or None
+        Where several members are pooled, each step's, numbered from 0 in their order.
 
     Examples
     --------
@@ -56,26 +63,40 @@ class Timeline:
     dates: Dates | None
     season: Season
     spans: Ints | None = None
+    member: Ints | None = None
 
     @classmethod
     def of(cls, array: xr.DataArray) -> Timeline:
         """The timeline of a (time, site) array."""
-        time = array.coords.variables["time"]
-        return cls.of_times(time.values, time.attrs, spans_of(array.coords.variables))
+        coords = array.coords.variables
+        time = coords["time"]
+        return cls.of_times(time.values, time.attrs, spans_of(coords), members_of(coords))
 
     @classmethod
     def of_times(
-        cls, times: NDArray[Any], attrs: Mapping[Any, Any] | None = None, spans: Ints | None = None
+        cls,
+        times: NDArray[Any],
+        attrs: Mapping[Any, Any] | None = None,
+        spans: Ints | None = None,
+        members: NDArray[Any] | None = None,
     ) -> Timeline:
-        """The timeline of sorted stamps, with what an earlier timeline left in `attrs`."""
-        attrs = attrs or {}
-        if spans is not None:
-            return cls._of_storms(times, attrs, spans)
-        if not has_dates(times):
-            step = _recorded_step(times, attrs.get("step"), attrs) or _usual_gap(times) or 1.0
-            return cls(times, step, None, Season.whole_year())
-        dates = Dates.of(times)
-        recorded = _recorded_step(dates.seconds, attrs.get("step_days", 0) * DAY, attrs)
+        """The timeline of stamps, with what an earlier timeline left in `attrs`."""
+        dates = Dates.of(times) if has_dates(times) else None
+        member = None
+        if members is not None and (changes := members[1:] != members[:-1]).any():
+            member = np.r_[0, np.cumsum(changes)]
+        bare = cls(
+            dates.seconds if dates else times, None, dates, Season.whole_year(), None, member
+        )
+        return bare._of_steps(attrs or {}) if spans is None else bare._of_storms(attrs or {}, spans)
+
+    def _of_steps(self, attrs: Mapping[Any, Any]) -> Timeline:
+        """These stamps with their step and their season."""
+        ticks, dates = self.end_to_end.ticks, self.end_to_end.dates
+        if dates is None:
+            step = _recorded_step(ticks, attrs.get("step"), attrs) or _usual_gap(ticks) or 1.0
+            return replace(self, step=step)
+        recorded = _recorded_step(ticks, attrs.get("step_days", 0) * DAY, attrs)
         seconds = recorded or _calendar_step(dates)
         season = Season.parse(attrs.get("season", ""))
         if season is not None and not season.kept[dates.slots].all():
@@ -84,21 +105,21 @@ class Timeline:
             season = Season.whole_year(season.start)
         if seconds and (season is None or not recorded or seconds <= DAY):
             season = (season or Season.whole_year()).narrowed(dates, seconds / DAY)
-        return cls(dates.seconds, seconds, dates, season or Season.whole_year())
+        return replace(self, step=seconds, season=season or Season.whole_year())
 
-    @classmethod
-    def _of_storms(cls, times: NDArray[Any], attrs: Mapping[Any, Any], spans: Ints) -> Timeline:
+    def _of_storms(self, attrs: Mapping[Any, Any], spans: Ints) -> Timeline:
         """Stamps that a storm has absorbed neither lengthen the step nor narrow the season."""
         # The gaps between the stamps cannot overrule the recorded step.
-        stamps = cls.of_times(times, {**attrs, "step_count": len(times)})
+        stamps = self._of_steps({**attrs, "step_count": len(self)})
         step = stamps.step
         if not attrs.keys() & {"step", "step_days"} and stamps.dates is None:
-            step = _usual_gap(np.cumsum(np.r_[0, np.diff(times) / spans[:-1]])) or step
+            gaps = np.diff(self.end_to_end.ticks) / spans[:-1]
+            step = _usual_gap(np.cumsum(np.r_[0, gaps])) or step
         timeline = replace(stamps, step=step, spans=spans)
         if timeline.dates is None or timeline.step_days is None:
             return timeline
         season = Season.parse(attrs.get("season", "")) or Season.whole_year()
-        original = timeline._original.dates
+        original = timeline._original.end_to_end.dates
         assert original
         fits = season.kept[timeline.dates.slots].all()
         if fits and season.narrowed(original, timeline.step_days) is season:
@@ -114,7 +135,29 @@ class Timeline:
         )
         ticks = np.repeat(self.ticks, self.spans) + within * (self.step or 0)
         dates = self.dates and Dates.at(np.rint(ticks).astype(np.int64), self.dates.calendar)
-        return Timeline(ticks, self.step, dates, self.season)
+        member = None if self.member is None else np.repeat(self.member, self.spans)
+        return Timeline(ticks, self.step, dates, self.season, None, member)
+
+    @property
+    def end_to_end(self) -> Timeline:
+        """Stamps that only increase: each member's, moved to the years after the one before."""
+        if self.member is None:
+            return self
+        if self.dates is None:
+            ticks = self.ticks + self.member * (2 * np.ptp(self.ticks) + 1)
+            return replace(self, ticks=ticks, member=None)
+        dates = self.dates
+        januaries = 12 * (np.array([dates.months.min(), dates.months.max() + 12]) // 12)
+        ticks = self.ticks + self.member * np.ptp(month_start(januaries, dates.calendar)) * DAY
+        dates = replace(dates, seconds=ticks, months=dates.months + self.member * np.ptp(januaries))
+        return replace(self, ticks=ticks, dates=dates, member=None)
+
+    @cached_property
+    def seams(self) -> tuple[int, ...]:
+        """The steps at which a further member begins."""
+        if self.member is None:
+            return ()
+        return tuple((np.flatnonzero(np.diff(self.member)) + 1).tolist())
 
     def attrs(self, count: int | None = None) -> dict[str, Any]:
         """Attributes for a time coordinate of `count` stamps that keeps this step and season."""
@@ -146,11 +189,20 @@ class Timeline:
         return self.season.years(self.dates) if self.dates else None
 
     @cached_property
+    def record_year(self) -> Ints | None:
+        """`season_year`, counted on through the members, so that no two of them share a year."""
+        if self.season_year is None or self.member is None:
+            return self.season_year
+        return np.asarray(self.season_year + self.member * (np.ptp(self.season_year) + 1))
+
+    @cached_property
     def follows(self) -> Bools:
         """Whether each step comes directly after the one before it."""
         spans = 1 if self.spans is None else self.spans[:-1]
         direct = np.diff(self.ticks) < (spans + 0.5) * (self.step or 0)
-        return np.concatenate([[False], direct])
+        follows = np.concatenate([[False], direct])
+        follows[list(self.seams)] = False
+        return follows
 
     @property
     def steps_per_year(self) -> float | None:
@@ -170,17 +222,18 @@ class Timeline:
             return None
         if self.step_days > 1:
             return len(self) / self.steps_per_year
-        counts = np.bincount(self.season_year - self.season_year[0])
-        return float(np.sum(counts / self.steps_in(self.season_year[0] + np.arange(len(counts)))))
+        first = self.season_year.min()
+        counts = np.bincount(self.season_year - first)
+        return float(np.sum(counts / self.steps_in(first + np.arange(len(counts)))))
 
     def require_years(self, purpose: str) -> Ints:
-        """`season_year`, or a DataError that says that `purpose` needs dates."""
-        if self.season_year is None:
+        """`record_year`, or a DataError that says that `purpose` needs dates."""
+        if self.record_year is None:
             raise DataError(
                 f"The data have no dates, and years are needed for {purpose}. Give the time axis "
                 f"dates{either(' (`time=` in from_arrays)', '')}, or work in numbers of steps."
             )
-        return self.season_year
+        return self.record_year
 
     def steps_in(self, years: Ints) -> Floats:
         """The number of steps in the whole season of each of these years."""
@@ -195,7 +248,17 @@ class Timeline:
             gaps = np.diff(self.ticks) / (self.step or 1)
         else:
             gaps = np.diff(self.season.elapsed(self.dates)) / self.step_days
-        return np.concatenate([[0], np.cumsum(np.maximum(np.rint(gaps), 1))]).astype(np.int64)
+        gaps = np.r_[0, np.maximum(np.rint(gaps), 1)]
+        gaps[list(self.seams)] = 1
+        return np.cumsum(gaps).astype(np.int64)
+
+    def blocks(self, size: int) -> Ints:
+        """Increasing labels for blocks of `size` such places, from each member's first stamp."""
+        places = self.positions()
+        if self.member is None:
+            return places // size
+        within = places - places[[0, *self.seams]][self.member]
+        return np.asarray(within // size + self.member * (places[-1] + 1))
 
     @property
     def step_months(self) -> int:

@@ -84,7 +84,8 @@ def _calendar(timeline: Timeline, observed: Bools) -> _Calendar:
         period = np.maximum(np.cumsum(observed) - 1, 0) * min(_RUNS_WITHOUT_DATES, n) // n
         sums = np.bincount(period[observed], timeline.ticks[observed])
         return _Calendar(period, month, sums / np.bincount(period[observed]))
-    years, period = observed_years(timeline.require_years("a trend"), observed)
+    assert timeline.season_year is not None
+    years, period = observed_years(timeline.season_year, observed)
     if not timeline.is_yearly:
         month = np.unique(timeline.dates.months % 12, return_inverse=True)[1]
     return _Calendar(period, month, years.astype(float))

@@ -95,14 +95,22 @@ def bootstrap(
 
 
 def draw_steps(resampling: Resampling, n_steps: int, replicate: int) -> Ints:
-    """Whole years with replacement, or blocks of steps that wrap around the record's end."""
+    """Whole years with replacement, or blocks of steps that wrap around their member's end."""
     rng = np.random.default_rng([resampling.seed, replicate])
     if resampling.years is not None:
         years = np.split(np.arange(n_steps), resampling.years.starts[1:])
         return np.concatenate([years[k] for k in rng.integers(len(years), size=len(years))])
     assert resampling.block is not None
-    starts = rng.integers(n_steps, size=-(-n_steps // resampling.block))
-    return (starts[:, None] + np.arange(resampling.block)).ravel()[:n_steps] % n_steps
+    edges = np.array([0, *resampling.seams, n_steps])
+    lengths = np.diff(edges)
+    starts = rng.integers(n_steps, size=-(-n_steps // min(resampling.block, lengths.min())))
+    member = np.searchsorted(edges, starts, side="right") - 1
+    # A block takes a member that is shorter than itself once.
+    ends = np.cumsum(np.minimum(resampling.block, lengths[member]))
+    block = np.searchsorted(ends, np.arange(n_steps), side="right")
+    ahead = np.arange(n_steps) - np.r_[0, ends][block]
+    first, length = edges[member[block]], lengths[member[block]]
+    return np.asarray(first + (starts[block] + ahead - first) % length)
 
 
 def _refit(job: _Job, replicate: int) -> Floats | None:

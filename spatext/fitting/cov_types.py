@@ -35,6 +35,7 @@ class Resampling:
     workers: int | None
     years: Cluster | None
     block: int | None
+    seams: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,8 @@ class CovarianceChoice:
     cov_type: str
     estimator: Estimator | None
     resampling: Resampling | None = None
+    #: The steps at which a further member of an ensemble begins.
+    seams: tuple[int, ...] = ()
 
     @classmethod
     def check(
@@ -62,16 +65,14 @@ class CovarianceChoice:
         if cov_type == "cluster":
             return cls(cov_type, _by_year(timeline, option("cov_type", "cluster")))
         if cov_type == "bootstrap":
-            return cls(cov_type, None, _resampling(given, timeline))
-        window = given.get("window")
-        return cls(
-            cov_type,
-            None if window is None else Subsample(_length("window", window, len(timeline))),
-        )
+            return cls(cov_type, None, _resampling(given, timeline), timeline.seams)
+        if (window := given.get("window")) is None:
+            return cls(cov_type, None, None, timeline.seams)
+        return cls(cov_type, Subsample(_length("window", window, len(timeline)), timeline.seams))
 
     def resolve(self, series: Floats) -> Estimator:
         """The estimator, with a window that suits the parameters' influence `series`."""
-        return self.estimator or Subsample(choose_window(series))
+        return self.estimator or Subsample(choose_window(series), self.seams)
 
 
 def _resampling(given: Mapping[str, Any], timeline: Timeline) -> Resampling:
@@ -82,11 +83,11 @@ def _resampling(given: Mapping[str, Any], timeline: Timeline) -> Resampling:
         if not (rng is None or isinstance(rng, np.random.Generator)):
             raise DataError(f"rng is {rng!r}; give a seed of 0 or more, or a NumPy Generator.")
         rng = np.random.default_rng(rng).integers(2**31)
-    if block is None and timeline.season_year is not None:
-        block = "year" if len(np.unique(timeline.season_year)) >= _YEARS_TO_RESAMPLE else None
+    if block is None and timeline.record_year is not None:
+        block = "year" if len(np.unique(timeline.record_year)) >= _YEARS_TO_RESAMPLE else None
     years = _by_year(timeline, "block='year'") if block == "year" else None
     steps = None if years or block is None else _length("block", block, len(timeline))
-    return Resampling(int(replicates), int(rng), given.get("workers"), years, steps)
+    return Resampling(int(replicates), int(rng), given.get("workers"), years, steps, timeline.seams)
 
 
 def _by_year(timeline: Timeline, purpose: str) -> Cluster:

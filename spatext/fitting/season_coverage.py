@@ -5,10 +5,12 @@ from __future__ import annotations
 from typing import Any, cast
 
 import numpy as np
+import xarray as xr
 
 from spatext.core.arrays import Bools, Floats, Ints
 from spatext.data import Timeline
 from spatext.data.record import step_slabs
+from spatext.data.roles import member_labels
 from spatext.fitting.problem import Problem
 from spatext.margins.rate_trend import observed_in
 
@@ -43,8 +45,8 @@ def _behind_maxima(problem: Problem, timeline: Timeline, month: Ints) -> Floats:
     """(months, sites): the steps that each site observed in the blocks where it has a maximum."""
     sample, block = problem.sample, cast("Any", problem.choices.block)
     assert problem.unblocked is not None
-    labels = timeline.require_years("maxima") if block == "year" else timeline.positions() // block
-    kept = labels[np.searchsorted(timeline.ticks, problem.timeline.ticks)]
+    labels = timeline.require_years("maxima") if block == "year" else timeline.blocks(block)
+    kept = labels[_first_steps(problem.unblocked, problem.sample.array)]
     row = np.minimum(np.searchsorted(kept, labels), len(kept) - 1)
     has_maximum = sample.record.observed_mask.observed(np.arange(len(sample.sites))).T
     counts = np.zeros((month.max() + 1, len(sample.sites)))
@@ -55,3 +57,12 @@ def _behind_maxima(problem: Problem, timeline: Timeline, month: Ints) -> Floats:
         for each in np.unique(month[steps]):
             counts[each] += used[month[steps] == each].sum(axis=0)
     return counts
+
+
+def _first_steps(unblocked: xr.DataArray, maxima: xr.DataArray) -> Ints:
+    """The first step at or after each maximum's stamp, in its own member."""
+    steps, blocks = Timeline.of(unblocked), Timeline.of(maxima)
+    starts = dict(zip(member_labels(unblocked) or [""], (0, *steps.seams), strict=True))
+    ticks = dict(zip(starts, np.split(steps.ticks, steps.seams), strict=True))
+    stamps = zip(member_labels(maxima) or [""], np.split(blocks.ticks, blocks.seams), strict=True)
+    return np.concatenate([starts[m] + np.searchsorted(ticks[m], own) for m, own in stamps])

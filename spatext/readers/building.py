@@ -17,6 +17,7 @@ from spatext.data.declustered import RUN, SPANS, THRESHOLD, YEARS, incomplete
 from spatext.data.groups import is_lazy
 from spatext.data.notes import CODES, TEXT, Notes, notes_of, with_notes
 from spatext.data.quantity import Conversion, conversion
+from spatext.data.roles import MEMBER
 from spatext.data.timeline import Timeline
 from spatext.readers.loading import (
     Part,
@@ -29,7 +30,8 @@ from spatext.readers.loading import (
     valid_range,
     zero_is_fill,
 )
-from spatext.readers.pieces import Piece
+from spatext.readers.members import member_coordinate
+from spatext.readers.pieces import Piece, of_member
 from spatext.readers.selection import Request
 from spatext.readers.sites import Sites, join_sites, kept, wrap_longitudes
 from spatext.readers.time_axis import time_axis
@@ -45,8 +47,11 @@ def build_array(pieces: Sequence[Piece], request: Request, notes: Notes) -> xr.D
             f"No site lies in {option('bbox')}, which is (west, south, east, north). "
             f"{pieces[0].source.label} covers {pieces[0].positions.extent()}."
         )
-    pieces = [piece for piece in pieces if piece.n_sites]
-    times, time_attrs, rows, step_days = time_axis(pieces, request, notes)
+    pieces = of_member([piece for piece in pieces if piece.n_sites], request.members)
+    if pieces[0].members is not None:
+        # The members come in the order of the files' names, however those were listed.
+        pieces.sort(key=lambda piece: piece.source.label)
+    (times, members, rows), time_attrs, step_days = time_axis(pieces, request, notes)
     # The earliest file sets the order of the sites, whatever the order of the files.
     used = [k for k in range(len(pieces)) if rows[k].max() >= 0]
     used.sort(key=lambda k: (rows[k][rows[k] >= 0].min(), pieces[k].source.label))
@@ -57,7 +62,7 @@ def build_array(pieces: Sequence[Piece], request: Request, notes: Notes) -> xr.D
         _require_room(pieces, len(times), max(piece.n_sites for piece in pieces))
     tables: list[Sites] = []
     for k, piece in enumerate(pieces):
-        shared = k > 0 and len(piece.cells) > 1 and piece.cells is pieces[k - 1].cells
+        shared = k > 0 and len(piece.cells) > 0 and piece.cells is pieces[k - 1].cells
         tables.append(tables[-1] if shared else piece.read_sites(notes))
     sites, columns = join_sites(tables, [piece.source.label for piece in pieces], notes)
     _require_two(sites.ids)
@@ -68,7 +73,7 @@ def build_array(pieces: Sequence[Piece], request: Request, notes: Notes) -> xr.D
         _require_room(pieces, len(times), len(sites))
         values = assemble(parts, target)
     elif request.chunks is None:
-        values = rearrange_lazily(parts[0], target)
+        values = rearrange_lazily(parts, target)
     else:
         values = assemble_lazily(parts, target, request.chunks)
     _note_masking(parts, values, notes)
@@ -84,6 +89,8 @@ def build_array(pieces: Sequence[Piece], request: Request, notes: Notes) -> xr.D
     if "lon" in coords:
         coords["lon"].values = wrap_longitudes(coords["lon"].values)
     coords |= _time_covariates(pieces, parts)
+    if members is not None:
+        coords[MEMBER] = member_coordinate(members)
     attrs = with_notes(_attributes(first, conversions[0]), notes)
     array = xr.DataArray(values, coords, ("time", "site"), printable(first.name), attrs)
     return _as_declustered(array, conversions[0]) if RUN in attrs or SPANS in coords else array

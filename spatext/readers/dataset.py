@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
@@ -19,13 +20,16 @@ from spatext.core.memory import require_memory
 from spatext.core.notes import either, option
 from spatext.core.text import listing, printable
 from spatext.data.aggregation import block_maxima, resample
+from spatext.data.calendars import as_numbers
 from spatext.data.checks import DataCheck, check, without_impossible
 from spatext.data.declustering import decluster
 from spatext.data.description import aligned, describe, headline
 from spatext.data.geometry import Geometry
 from spatext.data.grid import to_grid
 from spatext.data.notes import notes_of
+from spatext.data.roles import MEMBER, members_of
 from spatext.readers.covariates import join_covariates
+from spatext.readers.members import steps_by_label
 from spatext.readers.objects import read_whole, source_of_arrays
 from spatext.readers.position_roles import CoordsArgument
 from spatext.readers.source import Source
@@ -38,7 +42,7 @@ Call: TypeAlias = tuple[str, tuple[Any, ...], dict[str, Any]]
 
 
 class SpatioTemporalData:
-    """Series at two or more sites, on one sorted time axis.
+    """Series at two or more sites, on one sorted time axis, or one for each pooled member.
 
     Precipitation is held in mm per time step, and any other variable in its own units. Sites
     without any value are dropped. The input is not changed.
@@ -54,12 +58,14 @@ class SpatioTemporalData:
         A mapping such as ``{"lon": "x", "lat": "y"}`` also says what they are.
     units : str, optional
         The units of the input, where it states none or the wrong ones.
+    members : "pool" or a label, optional
+        For an ensemble: "pool" takes its members as further, independent years, and a label takes
+        that member alone.
     covariates : DataFrame, Series, xarray object, mapping or path, optional
         Series by year or by date, as for `open_data`.
 
     Examples
     --------
-    >>> import pandas as pd
     >>> rain = xr.DataArray(
     ...     np.full((48, 2), 0.5),
     ...     coords={
@@ -89,18 +95,19 @@ class SpatioTemporalData:
         *,
         coords: CoordsArgument = None,
         units: str | None = None,
+        members: str | int | None = None,
         covariates: Any = None,
     ) -> None:
         source = Source.of(obj.array if isinstance(obj, SpatioTemporalData) else obj)
-        self._array = join_covariates(read_whole(source, variable, coords, units), covariates)
+        array = read_whole(source, variable, coords, units, members)
+        self._array = join_covariates(array, covariates)
+        self._sources = files_among(covariates)
         if isinstance(obj, SpatioTemporalData):
-            self._sources = obj._sources
+            self._sources += obj._sources
             if variable is None and coords is None and units is None:
                 self._calls = obj._calls
-        if covariates is not None:
-            self._sources += files_among(covariates)
-            if self._calls:
-                self._calls += (call_of(SpatioTemporalData, covariates=covariates),)
+        if self._calls and not (members is None and covariates is None):
+            self._calls += (call_of(SpatioTemporalData, members=members, covariates=covariates),)
 
     @classmethod
     def _wrap(
@@ -179,7 +186,8 @@ class SpatioTemporalData:
     def sel(self, indexers: Mapping[str, Any] | None = None, **more: Any) -> SpatioTemporalData:
         """Select by `time` and `site` labels, as ``DataArray.sel`` does.
 
-        The result keeps the length of a step, and has at least two sites.
+        The result keeps the length of a step, and has at least two sites. In pooled members, a
+        date is selected in each, and `member` takes their labels.
 
         Parameters
         ----------
@@ -215,8 +223,14 @@ class SpatioTemporalData:
     def _select(
         self, method: str, indexers: Mapping[str, Any] | None, more: dict[str, Any]
     ) -> SpatioTemporalData:
+        array, given = self._array, {**(indexers or {}), **more}
         try:
-            array = getattr(self._array, method)(indexers, **more)
+            if method == "sel" and members_of(array.coords.variables) is not None:
+                array = array.isel(time=steps_by_label(array, given))
+                given = {dim: at for dim, at in given.items() if dim not in ("time", MEMBER)}
+            array = getattr(array, method)(given)
+        except DataError:
+            raise
         except (KeyError, IndexError, ValueError, TypeError) as error:
             raise DataError(
                 f"The selection does not fit the data ({printable(error)[:200]}). Select along "
@@ -228,7 +242,9 @@ class SpatioTemporalData:
             along = [name for name, c in self._array.coords.items() if c.dims == ("time",)]
             array = xr.concat([array], "time", coords=along, compat="equals")
         time = array.coords.variables["time"]
-        attrs = {**self._array["time"].attrs, "step_count": len(np.unique(time.values))}
+        members = members_of(array.coords.variables)
+        steps = pd.DataFrame({"time": as_numbers(time.values), MEMBER: members})
+        attrs = {**self._array["time"].attrs, "step_count": len(steps.drop_duplicates())}
         call = call_of(getattr(self, method), **(indexers or {}), **more)
         return self._derive(array.assign_coords(time=("time", time.values, attrs)), call)
 

@@ -87,8 +87,17 @@ def assemble_lazily(parts: Sequence[Part], target: Target, chunks: Any) -> Any:
     return da.concatenate(blocks).rechunk({1: width})  # type: ignore[no-untyped-call]
 
 
-def rearrange_lazily(part: Part, target: Target) -> Any:
-    """The (time, site) form of a single variable that is already a Dask array."""
+def rearrange_lazily(parts: Sequence[Part], target: Target) -> Any:
+    """The (time, site) form of a variable that is already a Dask array; a part is a member."""
+    spans = [(int(part.rows.min()), int(part.rows.max()) + 1) for part in parts]
+    blocks = [
+        _rearranged(part.between(*span), target.part(slice(*span)))
+        for part, span in zip(parts, spans, strict=True)
+    ]
+    return np.concatenate(blocks) if len(blocks) > 1 else blocks[0]
+
+
+def _rearranged(part: Part, target: Target) -> Any:
     dims = [dim for dim in (part.time_dim, *part.site_dims) if dim is not None]
     values = part.variable.transpose(*dims).data
     values = values.reshape(-1 if part.time_dim is not None else 1, len(target.ids))
@@ -283,7 +292,8 @@ def _merged(old: Floats, new: Floats, slack: float, target: Target, label: str) 
         raise DataError(
             f"{label} repeats the time {format_time(target.times[row])} with different values: "
             f"{old[row, column]:g} and {new[row, column]:g} at site {target.ids[column]}. "
-            "Remove the wrong steps, or leave out files that overlap."
+            "Remove the wrong steps, or leave out files that overlap. For the members of an "
+            f"ensemble, pass {option('members', 'pool')}."
         )
     return np.where(np.isnan(old), new, old)
 

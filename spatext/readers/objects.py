@@ -12,7 +12,8 @@ from spatext.core.errors import DataError
 from spatext.core.text import listing
 from spatext.data.notes import Notes
 from spatext.readers.building import build_array
-from spatext.readers.pieces import read_piece
+from spatext.readers.members import parse_members
+from spatext.readers.pieces import read_pieces
 from spatext.readers.position_roles import CoordsArgument, position_role
 from spatext.readers.selection import Request
 from spatext.readers.source import Source
@@ -23,10 +24,12 @@ def read_whole(
     variable: str | None = None,
     coords: CoordsArgument = None,
     units: str | None = None,
+    members: object = None,
 ) -> xr.DataArray:
     """All steps and sites of one source, as a (time, site) array."""
-    notes = Notes()
-    return build_array([read_piece(source, variable, coords, None, notes)], Request(units), notes)
+    notes, request = Notes(), Request(units, members=parse_members(members))
+    pieces = read_pieces(source, variable, coords, None, request.members, notes)
+    return build_array(pieces, request, notes)
 
 
 def source_of_arrays(

@@ -19,7 +19,8 @@ from spatext.readers.building import build_array
 from spatext.readers.covariates import join_covariates
 from spatext.readers.dataset import SpatioTemporalData, call_of, files_among, repeatable
 from spatext.readers.files import PathArgument, find_files, is_table, open_source
-from spatext.readers.pieces import Piece, read_piece
+from spatext.readers.members import parse_members
+from spatext.readers.pieces import Piece, read_pieces
 from spatext.readers.position_roles import CoordsArgument, coordinate_names
 from spatext.readers.selection import Request, parse_months
 from spatext.readers.source import Source
@@ -35,6 +36,7 @@ def open_data(
     bbox: Sequence[float] | None = None,
     coords: CoordsArgument = None,
     units: str | None = None,
+    members: str | int | None = None,
     covariates: Any = None,
     sites: Any = None,
     chunks: Any = None,
@@ -68,6 +70,9 @@ def open_data(
         A mapping such as ``{"lon": "x", "lat": "y"}`` also says what they are.
     units : str, optional
         The units of the values in the file, where it states none or the wrong ones.
+    members : "pool" or a label, optional
+        For an ensemble: "pool" takes its members as further, independent years, and a label takes
+        that member alone.
     covariates : DataFrame, Series, xarray object, mapping or path of a CSV file, optional
         Series of numbers by year or by date, such as a global temperature, for formulas to use.
         By year, a step takes the value of the year in which its season starts. With a `member`
@@ -99,7 +104,8 @@ def open_data(
     """
     path, months, bbox, missing = map(repeatable, (path, months, bbox, missing))
     paths = find_files(path)
-    request = Request(units, None if months is None else parse_months(months), start, end, chunks)
+    season = None if months is None else parse_months(months)
+    request = Request(units, season, start, end, chunks, parse_members(members))
     options = {
         "sites": sites,
         "date_format": date_format,
@@ -113,16 +119,16 @@ def open_data(
     if all(map(is_table, paths)):
         source = _table_source(paths, variable, coords, options)
         chosen = variable if source.find(variable) is not None else None
-        pieces.append(read_piece(source, chosen, coords, bbox, notes))
+        pieces = read_pieces(source, chosen, coords, bbox, request.members, notes)
     else:
         _refuse_table_options(paths, options)
         for file in paths:
             with open_source(file) as source:
-                piece = read_piece(source, variable, coords, bbox, notes)
-            pieces.append(piece.sharing(pieces[-1]) if pieces else piece)
+                found = read_pieces(source, variable, coords, bbox, request.members, notes)
+            pieces += [piece.sharing(pieces[-1]) for piece in found] if pieces else found
     array = join_covariates(build_array(pieces, request, notes), covariates)
     array.attrs = with_notes(array.attrs, _check_precipitation(array, units))
-    chosen_part = {"months": months, "start": start, "end": end, "bbox": bbox}
+    chosen_part = {"months": months, "start": start, "end": end, "bbox": bbox, "members": members}
     reading = {
         "coords": coords,
         "units": units,

@@ -7,15 +7,19 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from spatext.core.arrays import Ints
 from spatext.core.errors import DataError
-from spatext.core.notes import either, option
+from spatext.core.notes import option
 from spatext.core.text import listing, printable
 from spatext.data.geometry import RESERVED
 from spatext.data.notes import Notes
 from spatext.data.quantity import choose_variable
+from spatext.data.roles import MEMBER
+from spatext.readers.members import POOL, find_members, no_such_member
 from spatext.readers.position_roles import CoordsArgument, position_role
 from spatext.readers.positions import Positions, find_positions
 from spatext.readers.ragged import is_index, spread_out
@@ -36,6 +40,7 @@ class Piece:
     positions: Positions
     cells: tuple[Ints, ...]  # each selected site's index along each of the positions' dimensions
     time_covariates: dict[Hashable, xr.Variable]
+    members: NDArray[Any] | None = None  # in an ensemble: one label, or one for each step
 
     @property
     def n_sites(self) -> int:
@@ -61,10 +66,18 @@ class Piece:
                 self.source.close()
 
 
-def read_piece(
-    source: Source, variable: Hashable | None, coords: CoordsArgument, bbox: Any, notes: Notes
-) -> Piece:
-    """Work out the layout of a source, reading only its coordinates."""
+def read_pieces(
+    source: Source,
+    variable: Hashable | None,
+    coords: CoordsArgument,
+    bbox: Any,
+    members: str | None,
+    notes: Notes,
+) -> list[Piece]:
+    """Work out the layout of a source, reading only its coordinates.
+
+    It is one piece, or one for each entry of a dimension of members.
+    """
     time_dims = time_dimensions(source)
     name = _variable_name(source, variable, time_dims)
     if not source.variables[name].size:
@@ -82,28 +95,48 @@ def read_piece(
     time = find_time(source, name, positions.dims)
 
     extra = {dim: n for dim, n in data.sizes.items() if dim not in (time.dim, *positions.dims)}
-    for dim, size in extra.items():
-        if size > 1:
-            shown = printable(dim)
-            raise DataError(
-                f"{source.label}: '{printable(name)}' has the dimension '{shown}' of length "
-                f"{size} besides time and the sites. Select one entry "
-                f"{either('with xarray', 'in Python')} first: "
-                f"SpatioTemporalData(xr.open_dataset(path).isel({{'{shown}': 0}}))."
-            )
-    if extra:
-        data = data.isel(dict.fromkeys(extra, 0))
-
+    labels = find_members(source, name, time.dim, extra, members is not None)
     cells = select_cells(positions, tuple(data.sizes[dim] for dim in positions.dims), bbox, notes)
-    covariates: dict[Hashable, xr.Variable] = {
-        printable(key): covariate("time", other.values, other.attrs)
+    apart = labels.dims if labels is not None and labels.dims != (time.dim,) else ()
+    if labels is not None and apart and len(set(labels.values)) < labels.size:
+        raise DataError(
+            f"{source.label} gives several members one label ({listing(labels.values)}). Give "
+            "each its own."
+        )
+    # Read once, for all the members.
+    others = {
+        printable(key): other.to_base_variable().compute()
         for key, other in source.variables.items()
-        if other.dims == (time.dim,)
+        if time.dim in other.dims
+        and set(other.dims) <= {time.dim, *apart}
         and key not in (name, time.name, *RESERVED)
+        and (labels is None or key != MEMBER)
         and other.dtype.kind in "biufOSU"
         and time_evidence(key, other) < DATED
     }
-    return Piece(source, name, data, time, positions, cells, covariates)
+    pieces = []
+    for entry in np.ndindex(*(extra[dim] for dim in apart)):
+        at = dict.fromkeys(extra, 0) | dict(zip(apart, entry, strict=True))
+        covariates: dict[Hashable, xr.Variable] = {
+            key: covariate("time", other.isel(at, missing_dims="ignore").values, other.attrs)
+            for key, other in others.items()
+        }
+        own = None if labels is None else np.atleast_1d(labels.values[entry])
+        values = data.isel(at) if at else data
+        pieces.append(Piece(source, name, values, time, positions, cells, covariates, own))
+    return pieces
+
+
+def of_member(pieces: list[Piece], label: str | None) -> list[Piece]:
+    """The pieces that hold this member, or all of them unless one is named."""
+    held = [[] if p.members is None else pd.unique(p.members).tolist() for p in pieces]
+    if any(held) and not all(held):
+        raise DataError("Pooled members cannot be joined to files without any. Open one kind.")
+    if label in (None, POOL):
+        return pieces
+    if not any(label in own for own in held):
+        raise no_such_member(label, [each for own in held for each in own])
+    return [piece for piece, own in zip(pieces, held, strict=True) if label in own]
 
 
 def _variable_name(source: Source, variable: Hashable | None, time_dims: set[Hashable]) -> Hashable:

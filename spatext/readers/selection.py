@@ -30,6 +30,7 @@ class Request:
     start: Any = None
     end: Any = None
     chunks: Any = None
+    members: str | None = None
 
 
 def parse_months(months: Iterable[int] | int) -> list[int]:

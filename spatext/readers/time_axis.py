@@ -1,8 +1,10 @@
-"""One sorted time axis with one step for all sources, and the steps selected from it."""
+"""One time axis with one step for all sources, sorted in each member, and its selected steps."""
+
+from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +26,7 @@ from spatext.data.groups import run_starts
 from spatext.data.notes import Notes
 from spatext.data.seasons import Season
 from spatext.data.timeline import STEP_TOLERANCE, Timeline
+from spatext.readers.members import POOL, end_to_end
 from spatext.readers.pieces import Piece
 from spatext.readers.selection import Request, select_steps
 from spatext.readers.times import TimeAxis, is_missing
@@ -31,37 +34,68 @@ from spatext.readers.times import TimeAxis, is_missing
 _STEADY = 20  # equal gaps in a row that show a step of their own, and not absent stamps
 
 
+class Steps(NamedTuple):
+    """Each step's stamp and, in an ensemble, its member; and each piece's rows, -1 for none."""
+
+    times: NDArray[Any]
+    members: NDArray[Any] | None
+    rows: list[Ints]
+
+    def timeline(self, attrs: Mapping[Any, Any], spans: Ints | None = None) -> Timeline:
+        return Timeline.of_times(self.times, attrs, spans, self.members)
+
+    def kept(self, keep: Bools) -> Steps:
+        if keep.all():
+            return self
+        if not keep.any():
+            span = f"{format_time(self.times.min())} to {format_time(self.times.max())}"
+            raise DataError(
+                f"No time step is left by {option('months')}, {option('start')} and "
+                f"{option('end')}. The record runs from {span}."
+            )
+        places = np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1)
+        members = None if self.members is None else self.members[keep]
+        return Steps(self.times[keep], members, [places[own] for own in self.rows])
+
+
 def time_axis(
     pieces: Sequence[Piece], request: Request, notes: Notes
-) -> tuple[NDArray[Any], dict[str, Any], list[Ints], float | None]:
-    """The selected stamps, their attributes, each piece's rows (-1 for none) and the step."""
+) -> tuple[Steps, dict[str, Any], float | None]:
+    """The selected steps, the attributes of their stamps, and the length of a step in days."""
     labels = [piece.source.label for piece in pieces]
     times, rows, widths = _join_stamps([piece.time for piece in pieces], labels, notes)
-    recorded = pieces[0].time.attrs
-    if (spans := _spans(pieces, rows, len(times))) is not None:
-        return _declustered_axis(times, recorded, spans, rows, request, notes)
-    timeline = Timeline.of_times(times, recorded)
-    keep = np.ones(len(times), dtype=bool)
-    if request.start is not None or request.end is not None:
-        keep = select_steps(timeline, None, request.start, request.end, notes)
+    steps = Steps(times, None, rows)
+    if members := [piece.members for piece in pieces if piece.members is not None]:
+        stamps, member, rows = end_to_end(members, rows, len(times))
+        steps = Steps(times[stamps], member, rows)
+        widths = None if widths is None else widths[stamps]
+    recorded, n_steps = pieces[0].time.attrs, len(steps.times)
+    keep = np.ones(n_steps, dtype=bool)
+    if request.members not in (None, POOL):
+        keep = steps.members == np.array(request.members)
+    if (spans := _spans(pieces, rows, n_steps)) is not None:
+        return _declustered_axis(steps, steps.timeline(recorded, spans), keep, request, notes)
+    timeline = steps.timeline(recorded)
+    if request.start is not None or request.end is not None or not keep.all():
+        keep &= select_steps(timeline, None, request.start, request.end, notes)
         # The step is that of the chosen period, where that is long enough to show one.
         if keep.sum() > 20:
-            timeline = replace(Timeline.of_times(times[keep], recorded), season=timeline.season)
-        elif keep.any():
-            timeline = Timeline.of_times(times[keep], timeline.attrs(int(keep.sum())))
-    if keep.any() and (len(pieces) > 1 or recorded.get("step_count") != len(times)):
+            timeline = replace(steps.kept(keep).timeline(recorded), season=timeline.season)
+        else:
+            timeline = steps.kept(keep).timeline(timeline.attrs(int(keep.sum())))
+    if len(pieces) > 1 or recorded.get("step_count") != n_steps:
         timeline = _check_step(
-            timeline, times[keep], None if widths is None else widths[keep], notes
+            timeline, steps.times[keep], None if widths is None else widths[keep], notes
         )
         _require_one_step(pieces, rows, keep, timeline)
-    if keep.any() and request.months:
+    if request.months:
         keep[keep] = select_steps(timeline, request.months, None, None, notes)
         timeline = _in_months(timeline, request.months)
-    times, rows = _kept_steps(times, rows, keep)
-    attrs = timeline.attrs(len(times))
+    steps = steps.kept(keep)
+    attrs = timeline.attrs(len(steps.times))
     if request.months:
-        attrs = Timeline.of_times(times, attrs).attrs()
-    return times, attrs, rows, timeline.step_days
+        attrs = steps.timeline(attrs).attrs()
+    return steps, attrs, timeline.step_days
 
 
 def _spans(pieces: Sequence[Piece], rows: list[Ints], n_steps: int) -> Ints | None:
@@ -80,20 +114,14 @@ def _spans(pieces: Sequence[Piece], rows: list[Ints], n_steps: int) -> Ints | No
 
 
 def _declustered_axis(
-    times: NDArray[Any],
-    recorded: Mapping[Any, Any],
-    spans: Ints,
-    rows: list[Ints],
-    request: Request,
-    notes: Notes,
-) -> tuple[NDArray[Any], dict[str, Any], list[Ints], float | None]:
+    steps: Steps, timeline: Timeline, keep: Bools, request: Request, notes: Notes
+) -> tuple[Steps, dict[str, Any], float | None]:
     """As `time_axis`, for stamps that are uneven by design. A storm goes with its first step."""
-    timeline = Timeline.of_times(times, recorded, spans)
-    keep = select_steps(timeline, request.months, request.start, request.end, notes)
+    keep = keep & select_steps(timeline, request.months, request.start, request.end, notes)
     if request.months:
         timeline = _in_months(timeline, request.months)
-    times, rows = _kept_steps(times, rows, keep)
-    return times, timeline.attrs(len(times)), rows, timeline.step_days
+    steps = steps.kept(keep)
+    return steps, timeline.attrs(len(steps.times)), timeline.step_days
 
 
 def _in_months(timeline: Timeline, months: list[int]) -> Timeline:
@@ -105,21 +133,6 @@ def _in_months(timeline: Timeline, months: list[int]) -> Timeline:
     return replace(timeline, season=season if same else Season.of_slots(narrower))
 
 
-def _kept_steps(
-    times: NDArray[Any], rows: list[Ints], keep: Bools
-) -> tuple[NDArray[Any], list[Ints]]:
-    if not keep.any():
-        span = f"{format_time(times[0])} to {format_time(times[-1])}"
-        raise DataError(
-            f"No time step is left by {option('months')}, {option('start')} and {option('end')}. "
-            f"The record runs from {span}."
-        )
-    if keep.all():
-        return times, rows
-    places = np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1)
-    return times[keep], [places[own] for own in rows]
-
-
 def _require_one_step(
     pieces: Sequence[Piece], rows: list[Ints], keep: Bools, timeline: Timeline
 ) -> None:
@@ -127,7 +140,7 @@ def _require_one_step(
     if len(pieces) == 1 or timeline.step is None or timeline.dates is None:
         return
     ticks = np.zeros(len(keep), dtype=np.int64)
-    ticks[keep] = timeline.ticks
+    ticks[keep] = timeline.end_to_end.ticks
     shortest = {}
     for piece, own in zip(pieces, rows, strict=True):
         own = np.unique(own[own >= 0])
@@ -229,7 +242,7 @@ def _check_step(
     if timeline.step is None:
         return timeline if widths is None else replace(timeline, step=float(widths[0]))
 
-    gaps = np.diff(timeline.ticks)
+    gaps = np.diff(timeline.end_to_end.ticks)
     odd = np.abs(gaps / timeline.step - 1) > STEP_TOLERANCE
     if not odd.any() or timeline.step_months == 12:
         return timeline

@@ -106,7 +106,9 @@ def _uncertainty(tree: dict[str, Any]) -> Uncertainty:
         Influence(
             tree["shared"], tree["loadings"], own, observed_mask, tree["drift_at"], tree["drift"]
         ),
-        Subsample(tree["window"]) if tree["window"] else Cluster(tree["cluster_starts"]),
+        Subsample(tree["window"], tuple(tree.get("seams", ())))
+        if tree["window"]
+        else Cluster(tree["cluster_starts"]),
         unknown=tree["unknown"],
         freedom=tree["freedom"],
         shape_at=tree["shape_at"],

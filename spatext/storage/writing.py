@@ -129,6 +129,7 @@ def _uncertainty(uncertainty: Uncertainty) -> dict[str, Any]:
         "drift_at": influence.drift_at,
         "drift": influence.drift,
         "window": estimator.window if isinstance(estimator, Subsample) else None,
+        "seams": list(estimator.seams) if isinstance(estimator, Subsample) else [],
         "cluster_starts": estimator.starts if isinstance(estimator, Cluster) else None,
         "unknown": uncertainty.unknown,
         "freedom": uncertainty.freedom,

@@ -98,11 +98,15 @@ class Halves:
 
 
 def _years(timeline: Timeline, steps_per_year: float) -> Ints:
-    """Without dates, runs of so many steps, counted before any declustering."""
-    if timeline.season_year is not None:
-        return timeline.season_year
+    """Without dates, runs of so many steps in each member, counted before any declustering."""
+    if timeline.record_year is not None:
+        return timeline.record_year
     spans = np.ones(len(timeline), dtype=int) if timeline.spans is None else timeline.spans
-    return np.asarray((np.cumsum(spans) - spans) // steps_per_year).astype(int)
+    years = [np.zeros(0, dtype=int)]
+    for own in np.split(spans, timeline.seams):
+        within = ((np.cumsum(own) - own) // steps_per_year).astype(int)
+        years.append(years[-1].max(initial=-1) + 1 + within)
+    return np.concatenate(years)
 
 
 def _refit(fit: Fit, kept: Bools) -> Fit:

@@ -22,6 +22,7 @@ from spatext.data.declustered import refuse_declustered
 from spatext.data.groups import is_lazy, reduce_runs, run_starts
 from spatext.data.notes import Notes, notes_of, with_notes
 from spatext.data.quantity import is_precipitation, water_unit
+from spatext.data.roles import COVARIATE, MEMBER, has_role
 from spatext.data.seasons import Season
 from spatext.data.timeline import Timeline
 
@@ -38,9 +39,11 @@ def resample(array: xr.DataArray, period: str, how: str | None, offset: str | No
     how = _method(array, how)
     edges, length = _edges(timeline.dates, period, offset)
     labels = np.searchsorted(edges, timeline.ticks, side="right") - 1
+    if timeline.member is not None:
+        labels += timeline.member * len(edges)  # Each member has periods of its own.
     starts = run_starts(labels)
     present = labels[starts]
-    whole = _steps_per_period(timeline, edges, period)[present]
+    whole = _steps_per_period(timeline, edges, period)[present % len(edges)]
     counts = np.diff(starts, append=len(labels))
     complete = counts == whole
     if not complete.any():
@@ -62,16 +65,23 @@ def resample(array: xr.DataArray, period: str, how: str | None, offset: str | No
     reduced = (reduced * weights[:, None]).astype(array.dtype)
 
     # A period in season without any stamp is missing too. One that starts out of season goes.
-    periods = np.arange(present[0], present[-1] + 1)
-    in_season = timeline.season.kept[Dates.at(edges[periods], timeline.dates.calendar).slots]
+    by_member = np.split(labels, timeline.seams)
+    periods = np.concatenate([np.arange(own[0], own[-1] + 1) for own in by_member])
+    begins = Dates.at(edges[periods % len(edges)], timeline.dates.calendar)
+    in_season = timeline.season.kept[begins.slots]
     periods = periods[in_season | np.isin(periods, present[complete])]
     coords = _merged_coordinates(array, labels, np.arange(len(present)))
     result = xr.DataArray(reduced, {**coords, "time": present}, array.dims, array.name)
     result = result.reindex(time=periods)
+    # A period without any stamp has no rain to fit, but it needs a member and a formula's values.
+    before = np.searchsorted(present, periods, side="right") - 1
+    for name, variable in coords.items():
+        if has_role(variable, COVARIATE) or has_role(variable, MEMBER):
+            result.coords[name] = variable[before]
     result.attrs = with_notes(array.attrs, notes)
     attrs = replace(timeline, step=length).attrs(len(periods))
     return result.assign_coords(
-        time=("time", as_times(edges[periods], array["time"].values), attrs)
+        time=("time", as_times(edges[periods % len(edges)], array["time"].values), attrs)
     )
 
 
@@ -100,7 +110,7 @@ def _edges(dates: Dates, period: str, offset: str | None) -> tuple[Ints, float]:
     if offset is not None:
         amount, name = _parse(offset, _SECONDS, 'offset such as "9h"')
         shift = amount * _SECONDS[name]
-    first, last = int(dates.seconds[0]) - shift, int(dates.seconds[-1]) - shift
+    first, last = int(dates.seconds.min()) - shift, int(dates.seconds.max()) - shift
     if unit in _SECONDS:
         length = count * _SECONDS[unit]
         return np.arange(first // DAY * DAY, last + length + 1, length) + shift, length
@@ -161,7 +171,8 @@ def block_maxima(
     timeline, times = Timeline.of(array), array["time"].values
     if isinstance(block, str) and block == "year":
         labels = timeline.require_years(option("block", "year"))
-        years = labels[run_starts(labels)]
+        assert timeline.season_year is not None
+        years = timeline.season_year[run_starts(labels)]
         whole = np.floor(timeline.steps_in(years) + 1e-6)[:, None]
         assert timeline.dates
         calendar = timeline.dates.calendar
@@ -169,7 +180,7 @@ def block_maxima(
         step = mean_month_days(calendar).sum() * DAY
         blocks = replace(timeline, step=step, season=Season.whole_year(timeline.season.start))
     elif is_whole(block) and int(block) >= 1:
-        labels = timeline.positions() // int(block)
+        labels = timeline.blocks(int(block))
         whole = np.array(float(block))
         stamps = times[run_starts(labels)]
         blocks = replace(timeline, step=timeline.step and timeline.step * int(block))
@@ -223,10 +234,13 @@ def _merged_coordinates(array: xr.DataArray, labels: Ints, runs: Ints) -> dict[H
         elif name != "time" and variable.dtype.kind in "biuf":
             values = variable.values.astype(float)
             seen = ~np.isnan(values)
-            total = np.add.reduceat(np.where(seen, values, 0), starts)
+            # Summed from the run's least value, so that a constant stays exactly what it is.
+            least = np.nan_to_num(np.fmin.reduceat(values, starts))
+            above = values - np.repeat(least, np.diff(starts, append=len(labels)))
+            total = np.add.reduceat(np.where(seen, above, 0), starts)
             count = np.add.reduceat(seen, starts, dtype=float)
             mean = np.divide(total, count, out=np.full(len(starts), np.nan), where=count > 0)
-            coords[name] = xr.Variable("time", mean[runs], variable.attrs)
+            coords[name] = xr.Variable("time", (least + mean)[runs], variable.attrs)
         elif name != "time":
             first = variable.values[starts]
             if (np.repeat(first, np.diff(starts, append=len(labels))) == variable.values).all():

@@ -113,7 +113,9 @@ def _uncertainty(tree: dict[str, Any]) -> Uncertainty:
             tree["drift"],
             tree["mixing"] and _sparse(tree["mixing"]),
         ),
-        Subsample(tree["window"]) if tree["window"] else Cluster(tree["cluster_starts"]),
+        Subsample(tree["window"], tuple(tree.get("seams", ())))
+        if tree["window"]
+        else Cluster(tree["cluster_starts"]),
         unknown=tree["unknown"],
         freedom=tree["freedom"],
         shape_at=tree["shape_at"],

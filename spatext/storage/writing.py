@@ -130,6 +130,7 @@ def _uncertainty(uncertainty: Uncertainty) -> dict[str, Any]:
         "drift": influence.drift,
         "mixing": None if influence.mixing is None else _sparse(influence.mixing),
         "window": estimator.window if isinstance(estimator, Subsample) else None,
+        "seams": list(estimator.seams) if isinstance(estimator, Subsample) else [],
         "cluster_starts": estimator.starts if isinstance(estimator, Cluster) else None,
         "unknown": uncertainty.unknown,
         "freedom": uncertainty.freedom,

@@ -1,15 +1,19 @@
 """A (time, site) array in words, for the data's repr and for ``spatext info``."""
 
-from collections.abc import Iterable
+import json
+from collections.abc import Hashable, Iterable, Mapping
 
+import numpy as np
 import xarray as xr
 
+from spatext.core.arrays import Floats
 from spatext.core.text import listing, printable
-from spatext.data.calendars import GREGORIAN, format_step, format_time
+from spatext.data.calendars import GREGORIAN, as_numbers, format_step, format_time
 from spatext.data.declustered import SPANS, YEARS
 from spatext.data.geometry import RESERVED, Geometry, position_names
 from spatext.data.grid import CELL
 from spatext.data.groups import is_lazy
+from spatext.data.roles import MEMBER, member_labels
 from spatext.data.timeline import Timeline
 
 
@@ -23,9 +27,21 @@ def headline(array: xr.DataArray) -> str:
 def describe(array: xr.DataArray) -> list[tuple[str, str]]:
     """Labelled rows: the time axis, the positions and any covariates."""
     rows = [("time", _time(array)), ("positions", _positions(array))]
-    if covariates := [name for name in array.coords if name not in (*RESERVED, CELL, SPANS)]:
+    others = {*RESERVED, CELL, SPANS}
+    if labels := member_labels(array):
+        pooled = f"{len(labels)}, pooled as further years: " if len(labels) > 1 else ""
+        rows.insert(1, ("members", pooled + listing(labels)))
+        others.add(MEMBER)
+    if covariates := [name for name in array.coords if name not in others]:
         rows.append(("covariates", listing(covariates)))
     return rows
+
+
+def first_and_last(array: xr.DataArray) -> tuple[str, str]:
+    """The earliest stamp and the latest."""
+    times = array["time"].values
+    ticks = as_numbers(times)
+    return format_time(times[ticks.argmin()]), format_time(times[ticks.argmax()])
 
 
 def aligned(rows: Iterable[tuple[str, str]]) -> str:
@@ -35,7 +51,7 @@ def aligned(rows: Iterable[tuple[str, str]]) -> str:
 
 def _time(array: xr.DataArray) -> str:
     timeline = Timeline.of(array)
-    parts = [" to ".join(format_time(stamp) for stamp in array["time"].values[[0, -1]])]
+    parts = [" to ".join(first_and_last(array))]
     if timeline.step_days:
         parts.append(f"steps of {format_step(timeline.step_days)}")
     if not timeline.season.kept.all():
@@ -58,3 +74,15 @@ def _positions(array: xr.DataArray) -> str:
         for name, axis in zip(position_names(array), geometry.positions.T, strict=True)
     )
     return f"{extent} ({'degrees' if geometry.geographic else geometry.unit or 'unit unknown'})"
+
+
+def place_covariates(coords: Mapping[Hashable, xr.Variable]) -> dict[str, Floats]:
+    """The site coordinates that may explain rain: numbers that vary, without gaps, but no axes."""
+    grid = json.loads(coords[CELL].attrs.get("grid", "{}")) if CELL in coords else {}
+    others = {*RESERVED, CELL, "threshold", *(axis[0] for axis in grid.get("axes", ()))}
+    numbers = {
+        str(name): coord.values.astype(float)
+        for name, coord in coords.items()
+        if name not in others and coord.dims == ("site",) and coord.dtype.kind in "fiu"
+    }
+    return {name: x for name, x in numbers.items() if np.isfinite(x).all() and np.ptp(x) > 0}

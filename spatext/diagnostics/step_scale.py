@@ -5,7 +5,7 @@ Where a site's rate is low, values below its threshold are rare too, and must ra
 
 import numpy as np
 
-from spatext.core.arrays import Floats, Ints, column_batches
+from spatext.core.arrays import Bools, Floats, Ints, column_batches
 from spatext.data.observed import ObservedMask
 from spatext.data.record import Cells, Record, exceeds
 from spatext.diagnostics.empirical import deep_thresholds
@@ -44,12 +44,12 @@ def on_step_scale(fit: Fit, share: float) -> Record:
     log_z: Floats = log_z_at(tail ** powers[places])
     above = exceeds(cells.value, fitted.threshold[cells.site])
     log_z[above] = margins.nodes(fit.estimate.coefficients).log_z[: len(fitted.cells)]
-    observed_mask = _narrowed(deep.observed_mask, np.packbits(kept, axis=1), step_rates.strata)
+    observed_mask = _narrowed(deep.observed_mask, kept, step_rates.strata)
     return Record(Cells(cells.site, cells.step, log_z)[kept[places]], observed_mask, deep.threshold)
 
 
-def _narrowed(observed_mask: ObservedMask, kept: Ints, strata: Ints) -> ObservedMask:
-    """With gaps wherever the packed (strata, sites) bits `kept` are not set."""
+def _narrowed(observed_mask: ObservedMask, kept: Bools, strata: Ints) -> ObservedMask:
+    """With gaps wherever a site's stratum is not among the (strata, sites) `kept`."""
     sites = np.arange(len(observed_mask.bits))
     packed = np.packbits(observed_mask.patterns(sites).T, axis=1)[observed_mask.pattern]
-    return ObservedMask.from_packed(packed & kept[strata], len(sites))
+    return ObservedMask.from_packed(packed & np.packbits(kept, axis=1)[strata], len(sites))

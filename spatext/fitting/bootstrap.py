@@ -19,7 +19,8 @@ from spatext.fitting.problem import Problem
 from spatext.likelihood.composite import Composite
 from spatext.likelihood.estimate import Estimate
 from spatext.likelihood.maximisers import fit_jointly, fit_margins, fit_process
-from spatext.likelihood.newton import Stop
+from spatext.likelihood.newton import Maximum, Stop
+from spatext.likelihood.regional import RegionalMaximum, fit_regional
 from spatext.likelihood.resampling import resample
 from spatext.margins.parametric import ParametricMargins
 from spatext.processes import SearchSpace
@@ -39,6 +40,7 @@ class _Job:
     ranks: bool
     values: Floats | None
     resampling: Resampling
+    first: Maximum | None
 
 
 def bootstrap(
@@ -66,6 +68,7 @@ def bootstrap(
         ranks,
         np.asarray(problem.sample.values) if ranks and partners else None,
         resampling,
+        problem.first_step if problem.choices.is_regional else None,
     )
     seeds, workers = range(resampling.replicates), resampling.workers
     results = parallel_map(_refit, seeds, shared=job, workers=workers, description="Bootstrap")
@@ -95,14 +98,22 @@ def bootstrap(
 
 
 def draw_steps(resampling: Resampling, n_steps: int, replicate: int) -> Ints:
-    """Whole years with replacement, or blocks of steps that wrap around the record's end."""
+    """Whole years with replacement, or blocks of steps that wrap around their member's end."""
     rng = np.random.default_rng([resampling.seed, replicate])
     if resampling.years is not None:
         years = np.split(np.arange(n_steps), resampling.years.starts[1:])
         return np.concatenate([years[k] for k in rng.integers(len(years), size=len(years))])
     assert resampling.block is not None
-    starts = rng.integers(n_steps, size=-(-n_steps // resampling.block))
-    return (starts[:, None] + np.arange(resampling.block)).ravel()[:n_steps] % n_steps
+    edges = np.array([0, *resampling.seams, n_steps])
+    lengths = np.diff(edges)
+    starts = rng.integers(n_steps, size=-(-n_steps // min(resampling.block, lengths.min())))
+    member = np.searchsorted(edges, starts, side="right") - 1
+    # A block takes a member that is shorter than itself once.
+    ends = np.cumsum(np.minimum(resampling.block, lengths[member]))
+    block = np.searchsorted(ends, np.arange(n_steps), side="right")
+    ahead = np.arange(n_steps) - np.r_[0, ends][block]
+    first, length = edges[member[block]], lengths[member[block]]
+    return np.asarray(first + (starts[block] + ahead - first) % length)
 
 
 def _refit(job: _Job, replicate: int) -> Floats | None:
@@ -135,7 +146,11 @@ def _refit(job: _Job, replicate: int) -> Floats | None:
             free = last.x[:n_free]
         else:
             if isinstance(margins, ParametricMargins):
-                first = fit_margins(margins, free, pinned[:n_free])
+                first = (
+                    fit_regional(margins, job.first)
+                    if isinstance(job.first, RegionalMaximum)
+                    else fit_margins(margins, free, pinned[:n_free])
+                )
                 if first.stop is not Stop.CONVERGED:
                     return None
                 free = first.x

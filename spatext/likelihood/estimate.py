@@ -17,6 +17,7 @@ from spatext.likelihood.expansion import Expansion
 from spatext.likelihood.influence import earlier_influence, independent_factor, square_root
 from spatext.likelihood.maximisers import fit_jointly, fit_process
 from spatext.likelihood.newton import Maximum, Stop
+from spatext.likelihood.regional import RegionalMaximum
 from spatext.margins.parametric import ExcessMargins
 from spatext.processes import SearchSpace
 
@@ -137,7 +138,7 @@ def _assemble(
         influence = earlier.extend(equations @ last.inverse.corner @ natural.T, estimated)
     rates = coefficients[rates_at]
     observed = record.n_observed if len(rates) > 1 else record.n_observed.sum()
-    first_inverse = first.inverse if first else None
+    first_inverse = first.inverse if first and not isinstance(first, RegionalMaximum) else None
     root = square_root(last.inverse.corner) @ natural.T
     return Estimate(
         coefficients=coefficients,

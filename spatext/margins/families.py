@@ -9,6 +9,7 @@ from numpy.polynomial import polynomial
 from spatext.core.derivatives import Jet, Number, value_of
 from spatext.core.errors import DataError
 from spatext.core.parameters import POSITIVE, Parameter
+from spatext.margins.regional import is_regional
 
 LOC, SCALE, SHAPE = Parameter("loc"), Parameter("scale", POSITIVE), Parameter("shape")
 _RATES = ("constant", "varying")
@@ -56,10 +57,10 @@ class Family:
             rule = getattr(self, parameter.name)
             if not isinstance(rule, str):
                 object.__setattr__(self, parameter.name, parameter.check(rule))
-            elif rule not in ("site", "pooled") and not rule.lstrip().startswith("~"):
+            elif rule not in ("site", "regional", "pooled") and not rule.lstrip().startswith("~"):
                 raise DataError(
-                    f"{parameter.name} is {rule!r}; give 'site', 'pooled', a number, or a formula "
-                    "that starts with a tilde, such as '~ elevation'."
+                    f"{parameter.name} is {rule!r}; give 'site', 'regional', 'pooled', a number, "
+                    "or a formula that starts with a tilde, such as '~ elevation'."
                 )
 
 
@@ -74,10 +75,11 @@ class GeneralizedPareto(Family):
 
     Parameters
     ----------
-    scale, shape : {"site", "pooled"}, float or str
-        One value a site, one for all sites, a fixed number, or a formula over site and time
-        covariates, such as ``"~ elevation + year"``. The scale is in the data's units. The shape
-        is positive for a heavy tail.
+    scale, shape : {"site", "regional", "pooled"}, float or str
+        One value a site; the same, borrowing strength from the sites' thresholds, covariates and
+        neighbours; one for all sites; a fixed number; or a formula over site and time covariates,
+        such as ``"~ elevation + year"`` or ``"~ regional + year"``. The scale is in the data's
+        units. The shape is positive for a heavy tail.
     link : {"log", "identity"}, default "log"
         Whether a formula for the scale gives its logarithm or the scale itself.
     rate : {"constant", "varying"}, optional
@@ -117,7 +119,7 @@ class GeneralizedPareto(Family):
             raise DataError(f"rate is {self.rate!r}; give 'constant' or 'varying'.")
 
     def _rate_varies_by_default(self) -> bool:
-        return "regional" in rules(self).values()
+        return any(map(is_regional, rules(self).values()))
 
 
 def rate_varies(family: GeneralizedPareto) -> bool:
@@ -131,10 +133,10 @@ class GEV(Family):
 
     Parameters
     ----------
-    loc, scale, shape : {"site", "pooled"}, float or str
-        One value a site, one for all sites, a fixed number, or a formula over site and time
-        covariates, such as ``"~ x + y + year"``. Location and scale are in the data's units. The
-        shape is positive for a heavy tail, the opposite of SciPy's ``genextreme``.
+    loc, scale, shape : {"site", "regional", "pooled"}, float or str
+        As for `GeneralizedPareto`, with a site's median maximum in place of its threshold. Location
+        and scale are in the data's units. The shape is positive for a heavy tail, the opposite of
+        SciPy's ``genextreme``.
     link : {"log", "identity"}, default "log"
         Whether a formula for the scale gives its logarithm or the scale itself.
 

@@ -54,9 +54,9 @@ class StepRates:
         if trend is None:
             return None
         slopes = trend.mixing @ trend.coefficients
-        linear = sum(column * slope for column, slope in zip(trend.columns, slopes, strict=True))
+        linear = np.asarray(sum(c * slope for c, slope in zip(trend.columns, slopes, strict=True)))
         used, place = np.unique(regimes, return_inverse=True)
-        strata = stratify(np.asarray(linear)[used])[place]
+        strata = stratify(linear[used])[place]
         shares = 1 / np.bincount(strata)
         means = sparse.csr_array((shares[strata], (strata, regimes)), (len(shares), len(linear)))
         return cls(

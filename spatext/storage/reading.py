@@ -20,9 +20,10 @@ from spatext.covariance.uncertainty import Uncertainty
 from spatext.data import Geometry
 from spatext.data.observed import ObservedMask
 from spatext.fitting.fit import Fit, SummaryInfo
-from spatext.fitting.risk_state import Calendar, RiskState
+from spatext.fitting.risk_state import Calendar, RiskState, SiteError
 from spatext.margins.bulk import Bulk
 from spatext.margins.curves import Surface, Tails
+from spatext.margins.kriging import Scatter
 from spatext.margins.rate_trend import RateTrend
 from spatext.processes import BUILT_IN
 from spatext.processes.base import Process
@@ -104,9 +105,17 @@ def _uncertainty(tree: dict[str, Any]) -> Uncertainty:
     own = _sparse(tree["own"])
     return Uncertainty(
         Influence(
-            tree["shared"], tree["loadings"], own, observed_mask, tree["drift_at"], tree["drift"]
+            tree["shared"],
+            tree["loadings"],
+            own,
+            observed_mask,
+            tree["drift_at"],
+            tree["drift"],
+            tree["mixing"] and _sparse(tree["mixing"]),
         ),
-        Subsample(tree["window"]) if tree["window"] else Cluster(tree["cluster_starts"]),
+        Subsample(tree["window"], tuple(tree.get("seams", ())))
+        if tree["window"]
+        else Cluster(tree["cluster_starts"]),
         unknown=tree["unknown"],
         freedom=tree["freedom"],
         shape_at=tree["shape_at"],
@@ -143,6 +152,10 @@ def _risk(
         by_step=tree["by_step"],
         notes=_notes(tree["notes"]),
         part_year=tree["part_year"],
+        site_errors=tuple(
+            SiteError(Scatter(e["sd"], e["shared"], e["reach"]), e["moves"])
+            for e in tree["site_errors"]
+        ),
     )
 
 

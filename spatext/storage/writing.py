@@ -128,7 +128,9 @@ def _uncertainty(uncertainty: Uncertainty) -> dict[str, Any]:
         and {"bits": observed_mask.bits, "pattern": observed_mask.pattern},
         "drift_at": influence.drift_at,
         "drift": influence.drift,
+        "mixing": None if influence.mixing is None else _sparse(influence.mixing),
         "window": estimator.window if isinstance(estimator, Subsample) else None,
+        "seams": list(estimator.seams) if isinstance(estimator, Subsample) else [],
         "cluster_starts": estimator.starts if isinstance(estimator, Cluster) else None,
         "unknown": uncertainty.unknown,
         "freedom": uncertainty.freedom,
@@ -185,6 +187,7 @@ def _risk(fit: Fit, state: RiskState) -> dict[str, Any]:
         "by_step": state.by_step,
         "notes": _notes(state.notes),
         "part_year": state.part_year,
+        "site_errors": [e.scatter._asdict() | {"moves": e.moves} for e in state.site_errors],
     }
 
 

@@ -31,7 +31,7 @@ def fit(rate, scale="~ wave:side", process=FREE, swing=0.35, **options):
     return sx.LedfordTawn(opposed(swing), process, margins=margins, **options).fit()
 
 
-@pytest.mark.parametrize("scale", ["~ wave:side", "~ site * wave"])
+@pytest.mark.parametrize("scale", ["~ wave:side", "~ site * wave", "~ regional + wave:side"])
 def test_opposed_seasons_no_longer_pass_for_weak_dependence(scale):
     assert fit("constant", scale).conf_int().loc["range", 1] < 15
     lower, upper = fit("varying", scale).conf_int().loc["range"]
@@ -41,6 +41,12 @@ def test_opposed_seasons_no_longer_pass_for_weak_dependence(scale):
 def test_the_default_is_constant():
     pd.testing.assert_series_equal(fit(None).params, fit("constant").params, check_exact=True)
     assert "rate:" not in str(fit(None).summary())
+
+
+def test_regional_margins_take_varying_rates_if_they_have_time_covariates():
+    scale = "~ regional + wave:side"
+    assert fit(None, scale).llf == fit("varying", scale).llf > fit("constant", scale).llf
+    assert fit(None, "regional").llf == fit("constant", "regional").llf
 
 
 def test_bad_choices_are_refused():
@@ -77,8 +83,9 @@ def test_a_ratio_of_first_steps_does_not_involve_the_rates():
     assert found == expected > 0
 
 
-def test_the_bootstrap_agrees_with_the_sandwich():
-    res = fit("varying")
+@pytest.mark.parametrize("scale", ["~ wave:side", "~ regional + wave:side"])
+def test_the_bootstrap_agrees_with_the_sandwich(scale):
+    res = fit("varying", scale)
     resampled = res.get_robustcov_results("bootstrap", replicates=40, rng=1, workers=1)
     assert resampled.bse["range"] == pytest.approx(res.bse["range"], rel=0.35)
 

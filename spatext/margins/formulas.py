@@ -80,6 +80,10 @@ class FormulaBasis:
     def varies_in_time(self) -> bool:
         return bool(self._time)
 
+    @property
+    def varies_in_space(self) -> bool:
+        return bool(self._site)
+
     def distinct_steps(self) -> tuple[Ints, Ints]:
         """A step for each distinct set of time covariates, and each step's place among those."""
         codes = [np.unique(values, return_inverse=True)[1] for values in self._time.values()]

@@ -30,6 +30,7 @@ def regime_columns(predictor: Predictor, regime_steps: Ints, n_sites: int) -> li
         f"The {predictor.parameter.name} at {len(steps):,} times and {n_sites:,} sites",
         f"Take a smaller region with {option('bbox')}, or covariates that change once a year",
     )
+    n_sites = n_sites if basis.varies_in_space else 1
     # The columns mostly vary along one axis, and shrink to it.
     rows = basis.evaluate(np.tile(np.arange(n_sites), len(steps)), np.repeat(steps, n_sites))
     return [_shrink(column.reshape(len(steps), n_sites)) for column in rows.T]

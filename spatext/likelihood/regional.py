@@ -13,17 +13,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize, sparse
 
-from spatext.core.arrays import Bools, Floats, Ints
+from spatext.core.arrays import Floats, Ints
 from spatext.core.derivatives import Jet, as_jet
 from spatext.core.errors import DataError
 from spatext.core.threads import limited_blas
 from spatext.covariance import Subsample, choose_window
 from spatext.covariance.influence import Influence
+from spatext.data import Geometry
+from spatext.data.record import Record
 from spatext.likelihood.information import Information, Inverse
 from spatext.likelihood.newton import Maximum, Point, maximise
 from spatext.margins.design import Design, block_matrix
 from spatext.margins.kriging import Kriging, Scatter, blocks, distances_among
 from spatext.margins.parametric import ParametricMargins
+from spatext.margins.regional import Region
 
 _ROUNDS, _ROUNDS_OF_VARIANCES, _STEPS = 12, 4, 200
 _SETTLED = 2e-3
@@ -32,12 +35,14 @@ _MOST_SHARED, _SITES_FOR_THE_WINDOW = 0.99, 40
 
 @dataclass(frozen=True)
 class RegionalMaximum(Maximum):
-    """`inverse` is over the coefficients with each regional column pooled into its shift."""
+    """`inverse` is over the coefficients with each regional column pooled into its shift.
 
+    The point's detail is each site's part of the negative Hessian.
+    """
+
+    region: Region
     #: By column of the design.
     krigings: Mapping[int, Kriging]
-    #: (sites, columns, columns): each site's part of the negative Hessian.
-    hessians: Floats
 
 
 @limited_blas()
@@ -58,10 +63,11 @@ def fit_regional(
 
     Hosking, J. R. M. and Wallis, J. R. (1997). Regional Frequency Analysis.
     """
-    design, region = margins.first_rows.design, margins.region
-    x = margins.start() if earlier is None else earlier.x
-    krigings = dict(earlier.krigings) if earlier else {}
-    found = _shifted(margins, x, x, krigings)
+    design, krigings = margins.first_rows.design, dict(earlier.krigings if earlier else {})
+    if earlier is None:
+        region, found = _by_index(margins, margins.start())
+    else:
+        region, found = earlier.region, _shifted(margins, earlier.x, earlier.x)
     for round_ in range(_ROUNDS):
         scoring, x = _Scoring(margins, found.x), found.x.copy()
         for column in np.flatnonzero(design.regional).tolist():
@@ -70,26 +76,48 @@ def fit_regional(
             offset = region.offset(region, by_index=by_index)
             working = x[at] + scoring.steps[column].sum(axis=0) - offset
             if earlier is None and round_ < _ROUNDS_OF_VARIANCES:
-                sites = region.sites(scoring.noise(column), by_index=by_index)
+                noise = _noise(region.geometry, scoring.steps[column], scoring.variances[column])
+                sites = region.sites(noise, by_index=by_index)
                 krigings[column] = sites.krige(sites.field(working))
             x[at] = offset + krigings[column](working)
-        before, found = found.x, _shifted(margins, x, found.x, krigings)
+        before, found = found.x, _shifted(margins, x, found.x)
         if np.abs(found.x - before).max() < _SETTLED:
             break
-    return found
+    return RegionalMaximum(**vars(found), region=region, krigings=krigings)
 
 
-def _shifted(
-    margins: ParametricMargins, x: Floats, fallback: Floats, krigings: Mapping[int, Kriging]
-) -> RegionalMaximum:
+def _by_index(margins: ParametricMargins, start: Floats) -> tuple[Region, Maximum]:
+    """The region with the noise kriged out of its index, and a start with scales in proportion.
+
+    One long storm raises both a site's threshold and its excesses. The raw index would pass that
+    chance for a true difference between the sites.
+    """
+    design, region, x = margins.first_rows.design, margins.region, start.copy()
+    record = margins.record
+    logarithmic = np.array([p.logarithmic for p in design.predictors])[design.slot]
+    for column in np.flatnonzero(design.regional & logarithmic).tolist():
+        at = design.index[:, column]
+        if region.index is not None:
+            # An index errs by about the scale times the relative error of the count above it.
+            above = _by_step(record, 1.0 * (record.cells.value >= region.index[record.cells.site]))
+            counts = above.sum(axis=0)
+            noise = _noise(region.geometry, above, counts)
+            noise = noise._replace(sd=noise.sd / counts * np.median(np.exp(x[at]) / region.index))
+            sites, logs = region.sites(noise, by_index=False), np.log(region.index)
+            region = replace(region, index=np.exp(sites.krige(sites.field(logs))(logs)))
+        x[at] = x[at].mean() + region.offset(region, by_index=True)
+    return region, _shifted(margins, x, start)
+
+
+def _shifted(margins: ParametricMargins, x: Floats, fallback: Floats) -> Maximum:
     """The maximum with the regional values of `x` held, but for a shift.
 
     Where they leave a value outside the support, it goes only part of the way from `fallback`.
     """
     design = margins.first_rows.design
     pooled, place = _pooled(design)
-    lower = np.full(pooled.size, -np.inf)
-    lower[place] = np.where(_is_regional(design), -np.inf, margins.lower_bounds())
+    lower = np.empty(pooled.size)
+    lower[place] = margins.lower_bounds()
     for share in (*0.5 ** np.arange(8), 0.0):
         aim = fallback + share * (x - fallback)
         start = np.bincount(place, aim) / np.bincount(place)
@@ -101,9 +129,7 @@ def _shifted(
             return Point(value, np.bincount(place, gradient).astype(float), information, hessians)
 
         if found := maximise(objective, start, lower, np.full(pooled.size, np.inf), _STEPS):
-            point, held = found.point, found.held[place]
-            end = offset + found.x[place], point, found.inverse, held, found.stop, found.iterations
-            return RegionalMaximum(*end, dict(krigings), point.detail)
+            return replace(found, x=offset + found.x[place], held=found.held[place])
     raise DataError("The margins cannot be fitted to these values. Check them for outliers.")
 
 
@@ -115,10 +141,6 @@ def _pooled(design: Design) -> tuple[Design, Ints]:
     pooled, place = Design(predictors, design.n_sites), np.empty(design.size, dtype=np.intp)
     place[design.index] = pooled.index
     return pooled, place
-
-
-def _is_regional(design: Design) -> Bools:
-    return np.isin(np.arange(design.size), design.index[:, design.regional])
 
 
 class _Scoring:
@@ -149,7 +171,9 @@ class _Scoring:
         #: (steps, sites) parts.
         self.variances = {column: inverse[:, a, a] for a, column in enumerate(own.tolist())}
         self.steps = {
-            column: self.by_step(np.einsum("nb,bn->n", inverse[cells.site, a], self.scores[own]))
+            column: _by_step(
+                margins.record, np.einsum("nb,bn->n", inverse[cells.site, a], self.scores[own])
+            )
             for a, column in enumerate(own.tolist())
         }
 
@@ -166,30 +190,38 @@ class _Scoring:
         each = list(zip(slots, natural, strict=True))
         return -np.array([[np.sum(jet.d2(k, m) * u * v) for m, v in each] for k, u in each])
 
-    def by_step(self, by_cell: Floats) -> sparse.csc_array:
-        record = self._margins.record
-        layout = by_cell, record.cells.step, np.r_[0, np.cumsum(record.n_counted)]
-        return sparse.csc_array(layout, shape=(record.n_steps, record.n_sites))
 
-    def noise(self, column: int) -> Scatter:
-        """The working values' errors, which lasting storms raise and shared ones correlate."""
-        parts, variances = self.steps[column], self.variances[column]
-        white = (parts @ sparse.diags_array(variances**-0.5)).tocsc()
-        some = np.unique(np.linspace(0, parts.shape[1] - 1, _SITES_FOR_THE_WINDOW).astype(int))
-        window = choose_window(white[:, some].sum(axis=1)[:, None])
-        inflation = Subsample(window).sparse_variances(white).mean()
-        geometry, distances, correlations = self._margins.region.geometry, [], []
-        for block in blocks(geometry):
-            products, pairs = (
-                (white[:, block].T @ white[:, block]).toarray(),
-                np.triu_indices(len(block), 1),
-            )
-            sizes = np.sqrt(np.diag(products))
-            correlations.append((products / np.outer(sizes, sizes))[pairs])
-            distances.append(distances_among(geometry, block)[pairs])
-        return Scatter(
-            np.sqrt(inflation * variances), *_decay(*map(np.concatenate, (distances, correlations)))
-        )
+def _by_step(record: Record, by_cell: Floats) -> sparse.csc_array:
+    layout = by_cell, record.cells.step, np.r_[0, np.cumsum(record.n_counted)]
+    return sparse.csc_array(layout, shape=(record.n_steps, record.n_sites))
+
+
+def _noise(geometry: Geometry, parts: sparse.csc_array, variances: Floats) -> Scatter:
+    """The errors of the sums of (steps, sites) `parts`, which have `variances` if independent.
+
+    Storms that last raise them, and shared ones correlate them.
+    """
+    white, n_steps = (parts @ sparse.diags_array(variances**-0.5)).tocsc(), parts.shape[0]
+    totals = white.sum(axis=0)
+    some = np.unique(np.linspace(0, len(totals) - 1, _SITES_FOR_THE_WINDOW).astype(int))
+    window = choose_window(white[:, some].sum(axis=1)[:, None])
+
+    def inflation(window: int) -> float:
+        about_zero = Subsample(window).sparse_variances(white)
+        return float(np.mean(about_zero - totals**2 * window / n_steps) / (1 - window / n_steps))
+
+    # A window's estimate is too low by a term in 1 / window, which this cancels. Any shortfall
+    # would pass for true differences between the sites.
+    short, long = inflation(window), inflation(max(min(2 * window, n_steps // 2), 1))
+    distances, correlations = [], []
+    for block in blocks(geometry):
+        products = (white[:, block].T @ white[:, block]).toarray()
+        products -= np.outer(totals[block], totals[block]) / n_steps
+        sizes, pairs = np.sqrt(np.diag(products)), np.triu_indices(len(block), 1)
+        correlations.append((products / np.outer(sizes, sizes))[pairs])
+        distances.append(distances_among(geometry, block)[pairs])
+    decay = _decay(np.concatenate(distances), np.concatenate(correlations))
+    return Scatter(np.sqrt(max(2 * long - short, short, inflation(1)) * variances), *decay)
 
 
 def _decay(distances: Floats, correlations: Floats) -> tuple[float, float]:
@@ -225,7 +257,7 @@ def regional_influence(
     )
     response = expand @ _own_blocks(inverse, pooled.size) @ expand.T
     right = inverse.loadings @ expand.T
-    hessian = block_matrix(design.index, first.hessians, (size, size))
+    hessian = block_matrix(design.index, first.point.detail, (size, size))
 
     def placing(column: int) -> sparse.csr_array:
         sites = np.arange(design.n_sites)
@@ -238,7 +270,7 @@ def regional_influence(
     pooled_scores = np.zeros((margins.record.n_steps, len(right)))
     shared, loadings = [rest.shared], [rest.loadings]
     for column, scores in enumerate(scoring.scores):
-        series = scoring.by_step(scores)
+        series = _by_step(margins.record, scores)
         pooled_scores += series @ (placing(column) @ right.T)
         if pooled.local[column]:
             sources.append(series)

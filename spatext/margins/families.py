@@ -9,6 +9,7 @@ from numpy.polynomial import polynomial
 from spatext.core.derivatives import Jet, Number, value_of
 from spatext.core.errors import DataError
 from spatext.core.parameters import POSITIVE, Parameter
+from spatext.margins.regional import is_regional
 
 LOC, SCALE, SHAPE = Parameter("loc"), Parameter("scale", POSITIVE), Parameter("shape")
 
@@ -55,6 +56,11 @@ class Family:
             rule = getattr(self, parameter.name)
             if not isinstance(rule, str):
                 object.__setattr__(self, parameter.name, parameter.check(rule))
+            elif parameter is SHAPE and is_regional(rule):
+                raise DataError(
+                    "The shape cannot be regional: on real rain, one that varies from place to "
+                    "place predicts worse. Give 'pooled', which the whole region shares."
+                )
             elif rule not in ("site", "regional", "pooled") and not rule.lstrip().startswith("~"):
                 raise DataError(
                     f"{parameter.name} is {rule!r}; give 'site', 'regional', 'pooled', a number, "
@@ -75,7 +81,7 @@ class GeneralizedPareto(Family):
     ----------
     scale, shape : {"site", "regional", "pooled"}, float or str
         One value a site; the same, borrowing strength from the sites' thresholds, covariates and
-        neighbours; one for all sites; a fixed number; or a formula over site and time covariates,
+        neighbours (not the shape); one for all sites; a fixed number; or a formula over site and time covariates,
         such as ``"~ elevation + year"`` or ``"~ regional + year"``. The scale is in the data's
         units. The shape is positive for a heavy tail.
     link : {"log", "identity"}, default "log"

@@ -13,7 +13,7 @@ from spatext.core.errors import DataError
 from spatext.core.parameters import POSITIVE, Parameter
 from spatext.data.record import Cells, Record
 from spatext.margins.design import Block, Design, Predictor, Rows
-from spatext.margins.families import LOC, SCALE, SHAPE, Family, exponential_scale, rules
+from spatext.margins.families import LOC, SCALE, Family, exponential_scale, rules
 from spatext.margins.formulas import Covariates, FormulaBasis
 from spatext.margins.frechet import Margins, Nodes, log_z_at
 from spatext.margins.regional import Region, formula_beside, is_regional, require_time_terms
@@ -35,7 +35,7 @@ class ParametricMargins(Margins):
                 regional = is_regional(rule)
                 formula = rule if "~" in rule else None
                 if regional:
-                    formula = formula_beside(rule, () if parameter is SHAPE else covariates.joined)
+                    formula = formula_beside(rule, covariates.joined)
                 basis = FormulaBasis(formula, covariates, cells) if formula else None
                 if regional and basis:
                     require_time_terms(rule, basis.varies_in_time and basis.names[0] == "Intercept")
@@ -115,8 +115,6 @@ class ParametricMargins(Margins):
 
     def resampled(self, record: Record, cells: Cells, origins: Ints) -> Self:
         margins = copy(self)
-        if self.first_rows.design.regional.any():
-            margins.region = self.region
         margins.record, margins.rows = record, self.rows.take(origins)
         margins.first_rows = self.first_rows.take(origins[: len(record.cells)])
         return margins

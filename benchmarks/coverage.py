@@ -165,7 +165,9 @@ def main():
         ]
         how = {"covers": "mean", "too low": "mean", "plain": "mean", "wider": "median"}
         how |= {"failed": "sum", "no interval": "sum"}
+        how["if converged"] = "mean"
         figures = rows.reindex(columns=list(how)).astype(float)
+        figures["if converged"] = figures["covers"].where(figures["failed"] != 1)
         summary = figures.groupby([rows[key] for key in keys], sort=False).agg(how)
         summary = summary.unstack("persistence")
         print(f"\n{table}, {count} replicates (a failed fit is a miss; one on a bound is left out)")

@@ -16,6 +16,7 @@ from spatext.core.errors import DataError
 from spatext.core.notes import Note, about_fits
 from spatext.core.parameters import ALPHA, Parameter
 from spatext.covariance.estimators import Estimator
+from spatext.covariance.scales import interval
 from spatext.covariance.uncertainty import Uncertainty
 from spatext.fitting.problem import Problem
 from spatext.fitting.risk_state import RiskState
@@ -213,7 +214,7 @@ class Fit:
             scales, freedom = self.student_toward(below=side == 0)
             half_widths = special.stdtrit(freedom, level) * scales
             rows = zip(self.parameters, self.params, half_widths, strict=True)
-            ends[side] = [parameter.domain.interval(x, half)[side] for parameter, x, half in rows]
+            ends[side] = [interval(p.domain, x, half)[side] for p, x, half in rows]
         return pd.DataFrame(ends, self.params.index, [0, 1], dtype=float)
 
     def student_toward(self, below: Bools | bool) -> tuple[Floats, Floats]:

@@ -102,7 +102,8 @@ class PairwiseResults(RiskMethods, WaldResults):
         lacks the largest storms has too light a tail.
 
         A positive parameter's is symmetric on the log scale. An angle's is the arc about its
-        estimate, and may pass 0 or 180.
+        estimate, and may pass 0 or 180. A mixture's weight has the further end of its plain
+        interval and of that on the logit scale, on each side.
 
         Parameters
         ----------

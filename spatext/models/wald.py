@@ -17,6 +17,7 @@ from spatext.core.arrays import Bools, Floats
 from spatext.core.errors import DataError, UnavailableError
 from spatext.core.parameters import REAL, Domain, Parameter
 from spatext.core.text import listing
+from spatext.covariance.scales import gap, interval
 from spatext.covariance.uncertainty import hotelling_freedom, hotelling_tail, normal_deviate
 from spatext.fitting.fit import Fit
 from spatext.models.rendering import BLANK
@@ -293,16 +294,13 @@ class Hypotheses:
 
     def gaps(self) -> Floats:
         """Each row less its value, as the half width of the interval that just reaches it."""
-        gaps: Floats = self.rows @ self.params - self.values
-        for k, (weight, estimate, domain) in enumerate(self._subjects()):
-            if domain.logarithmic and (value := self.values[k] / weight) > 0:
-                gaps[k] = weight * estimate * np.log(estimate / value)
-        return gaps
+        subjects = zip(self._subjects(), self.values, strict=True)
+        return np.array([w * gap(domain, x, value / w) for (w, x, domain), value in subjects])
 
     def intervals(self, half_widths: Floats) -> Floats:
         """Each row's lower and upper end."""
         ends = [
-            weight * np.array(domain.interval(estimate, half / abs(weight)))
+            weight * np.array(interval(domain, estimate, half / abs(weight)))
             for (weight, estimate, domain), half in zip(self._subjects(), half_widths, strict=True)
         ]
         return np.sort(ends, axis=1)

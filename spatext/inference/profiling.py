@@ -100,7 +100,8 @@ def profile(fit: Fit, name: str, alpha: float) -> Profile:
     -----
     The interval holds the values at which twice the fall of the adjusted profile is at most
     ``(h / se)²``, for the standard error ``se`` and the half width ``h`` of the Wald interval. With
-    many storms that is the ``1 - alpha`` quantile of χ² with one degree.
+    many storms that is the ``1 - alpha`` quantile of χ² with one degree. A shape's interval is
+    shorter below the estimate, and the fall there is scaled up to match.
 
     References
     ----------
@@ -122,10 +123,11 @@ def profile(fit: Fit, name: str, alpha: float) -> Profile:
     constrained = constrain(robust(_without_idle(fit, name)), name)
     contrasts = constrained.contrasts
     (error,), (half_width,) = contrasts.uncertainty.errors(contrasts.series, alpha)
-    curve = _Curve(constrained, domain, estimate)
+    (half_below,) = contrasts.uncertainty.errors(contrasts.series, alpha, below=True)[1]
+    curve = _Curve(constrained, domain, estimate, float(half_width / half_below) ** 2)
     critical = float(half_width / error) ** 2
     (low, low_reached), (high, high_reached) = (
-        curve.find_end(sign * float(half_width), critical) for sign in (-1, 1)
+        curve.find_end(float(half), critical) for half in (-half_below, half_width)
     )
     for side, end, reached in (("lower", low, low_reached), ("upper", high, high_reached)):
         if not reached and (domain.period or end not in domain):
@@ -163,8 +165,10 @@ class _Curve:
     Each point's search starts from the nearest point so far.
     """
 
-    def __init__(self, constrained: Constrained, domain: Domain, estimate: float) -> None:
-        self._constrained, self._domain = constrained, domain
+    def __init__(
+        self, constrained: Constrained, domain: Domain, estimate: float, steeper_below: float
+    ) -> None:
+        self._constrained, self._domain, self._steeper_below = constrained, domain, steeper_below
         self._estimate, self._centre = estimate, self._place(estimate)
         self._points = {self._centre: (constrained.peak, constrained.start)}
         #: Why the curve is unreliable, and at which value.
@@ -230,7 +234,7 @@ class _Curve:
         statistic = 2 * (self._constrained.peak - value) * self._constrained.factor
         if statistic < -0.01:
             self.doubt = "higher", self._value(place)
-        return max(statistic, 0.0)
+        return max(statistic, 0.0) * (self._steeper_below if place < self._centre else 1.0)
 
     def _solve(self, place: float, bisections: int) -> float:
         """The maximum at a place. A start that makes the data impossible is moved up in stages."""

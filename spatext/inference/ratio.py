@@ -130,14 +130,15 @@ def likelihood_ratio_test(full: Fit, restricted: Fit) -> LikelihoodRatioTest:
         likelihood, values = "first step", (first.point.value, own.point.value)
         null, best, contrasts = margins, first.x, margin_contrasts(full, margins.normals)
 
-    distribution, ratio, statistic = NullDistribution(contrasts), _ratio(*values), 0.0
+    gap = null.normals @ (best - null.point)
+    distribution, ratio, statistic = NullDistribution(contrasts, gap), _ratio(*values), 0.0
     if ratio and surface and distribution.invertible:
         start = np.r_[joint_coefficients(restricted), restricted.estimate.coordinates]
         found = surface.maximise(restricted, restricted.problem.space, start)
         assert found is not None
         statistic = _ratio(surface.peak, found.point.value)
     elif ratio:
-        statistic = distribution.rescale(ratio, null.normals @ (best - null.point))
+        statistic = distribution.rescale(ratio, gap)
     on_bound = _bounds(full, process)
     pvalue = distribution.pvalue(statistic, on_bound=bool(on_bound))
     tests_time = _terms_in_time(full) - _terms_in_time(restricted)
@@ -252,10 +253,12 @@ class NullDistribution:
     semiparametric generalized linear models for cluster correlated data. Biometrika 77, 485-497.
     """
 
-    def __init__(self, contrasts: Contrasts) -> None:
+    def __init__(self, contrasts: Contrasts, gap: Floats | None = None) -> None:
         self._axes, variances = contrasts.diagonalise()
         self._variances, self._count = np.maximum(variances, 1e-12 * variances[-1]), len(variances)
-        _, scales, freedom = contrasts.uncertainty.calibrate(contrasts.series @ self._axes.T)
+        # Only a single restriction has a side.
+        below = gap is not None and self._count == 1 and bool((self._axes @ gap)[0] > 0)
+        _, scales, freedom = contrasts.uncertainty.calibrate(contrasts.series @ self._axes.T, below)
         self._widening = np.sum(scales**2) / self._variances.sum()
         self._freedom = 1 / np.mean(1 / freedom)
         self._joint_freedom = self._freedom * (_JOINT_FREEDOM if self._count > 1 else 1.0)

@@ -5,6 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 import spatext as sx
+from tests.models.cases import grid, sample
 from tests.workflows.choices import POOLED, fit, long_run_covariance, record
 
 GP, BR = sx.GeneralizedPareto, sx.BrownResnick
@@ -152,3 +153,16 @@ def test_a_lost_range_is_reported(real_data):
         assert res.profile("range").interval[1] == np.inf
     with pytest.warns(sx.ConvergenceWarning, match="limit of the search"):
         res.profile("smooth", alpha=0.03)  # It ends below 0.015, where the range is at its limit.
+
+
+def test_the_shapes_profile_and_ratio_test_are_shorter_below_as_its_interval_is():
+    array = sample(steps=6000, sites=grid(3), shape=0.15)
+
+    def fit(**shape):
+        margins = sx.GeneralizedPareto("pooled", **shape)
+        return sx.LedfordTawn(array, sx.BrownResnick(25, 1), margins=margins).fit()
+
+    res = fit()
+    low, high = res.conf_int().loc["shape"]
+    assert res.profile("shape").interval[0] == pytest.approx(low, abs=0.05 * (high - low))
+    assert res.compare_lr_test(fit(shape=low)).pvalue < 0.05

@@ -8,7 +8,8 @@ Sites
 Time
     calendars       dates of any CF calendar as integers
     seasons         the part of each year that is kept
-    timeline        the step, the season and the length in years
+    timeline        the step, the season and the length in years, also of pooled members
+    roles           the marks on joined covariates and on members
 
 Values
     quantity        units, which variable is precipitation, and what brings it to mm per step

@@ -128,7 +128,8 @@ def _waits(
 
     A step's relative exceedance rate is zero where the site did not observe it.
     Dropping the intervals that meet a gap would keep only the short ones, since a season is hardly
-    longer than the wait for a storm.
+    longer than the wait for a storm. The same holds where one pooled member ends and the next
+    begins: storms on either side are independent, as the estimator takes them to be.
     """
     cells, n_steps = record.cells, record.n_steps
     dates = timeline and timeline.end_to_end.dates

@@ -106,10 +106,11 @@ def draw_steps(resampling: Resampling, n_steps: int, replicate: int) -> Ints:
     assert resampling.block is not None
     edges = np.array([0, *resampling.seams, n_steps])
     lengths = np.diff(edges)
-    starts = rng.integers(n_steps, size=-(-n_steps // min(resampling.block, lengths.min())))
-    member = np.searchsorted(edges, starts, side="right") - 1
-    # A block takes a member that is shorter than itself once.
-    ends = np.cumsum(np.minimum(resampling.block, lengths[member]))
+    # A block takes a member that is shorter than itself once, and so must start there more often.
+    taken = np.repeat(np.minimum(resampling.block, lengths), lengths)
+    chances = 1 / taken / np.sum(1 / taken) if np.ptp(taken) else None
+    starts = rng.choice(n_steps, size=-(-n_steps // taken.min()), p=chances)
+    member, ends = np.searchsorted(edges, starts, side="right") - 1, np.cumsum(taken[starts])
     block = np.searchsorted(ends, np.arange(n_steps), side="right")
     ahead = np.arange(n_steps) - np.r_[0, ends][block]
     first, length = edges[member[block]], lengths[member[block]]

@@ -12,6 +12,7 @@ Start at `opening` (``open_data``) or `dataset` (``SpatioTemporalData``).
     pieces          chooses the variable, and calls the rest of this step
     ragged          spreads CF's ragged station layouts over a common time axis
     times           finds the time, and decodes it as dates
+    members         finds an ensemble's members, and in the next step lays them end to end
     position_roles  recognises the variables that hold positions
     positions       brings them to degrees or a unit of length, by the grid mapping if need be
     selection       keeps the cells in `bbox`, and in the next step the months and period
@@ -23,4 +24,8 @@ Start at `opening` (``open_data``) or `dataset` (``SpatioTemporalData``).
 
 4. Read the values that each piece gives, its `Part`.
     loading         a slab at a time, now or as a Dask array, with units and valid ranges applied
+
+5. Join what `covariates=` gives.
+    series          reads it as series by year or by date
+    covariates      gives each step its value
 """

@@ -14,7 +14,6 @@ from spatext.data.geometry import RESERVED
 from spatext.data.roles import COVARIATE, MEMBER, ROLE, members_of
 from spatext.data.timeline import STEP_TOLERANCE, Timeline
 from spatext.readers.series import Series, read_series
-from spatext.readers.source import as_text
 
 # In `Dates.instants`.
 _MONTH = 31 * DAY
@@ -57,7 +56,7 @@ def _at_steps(series: Series, array: xr.DataArray, timeline: Timeline) -> Floats
                 f"The covariate '{series.name}' has a series for each member, and the data have "
                 f"no members. Give one series, or open an ensemble with {option('members')}."
             )
-        keys, wanted = [*keys, series.members], [*wanted, as_text(members)]
+        keys, wanted = [*keys, series.members], [*wanted, members]
     known, asked = pd.MultiIndex.from_arrays(keys), pd.MultiIndex.from_arrays(wanted)
     if known.has_duplicates:
         raise DataError(

@@ -129,7 +129,9 @@ def read_pieces(
 
 def of_member(pieces: list[Piece], label: str | None) -> list[Piece]:
     """The pieces that hold this member, or all of them unless one is named."""
-    held = [[] if p.members is None else pd.unique(p.members).tolist() for p in pieces]
+    held: list[list[str]] = [
+        [] if p.members is None else pd.unique(p.members).tolist() for p in pieces
+    ]
     if any(held) and not all(held):
         raise DataError("Pooled members cannot be joined to files without any. Open one kind.")
     if label in (None, POOL):

@@ -95,7 +95,7 @@ def _read_file(path: Path) -> pd.DataFrame:
     cells = split(text, printable(path))
     body = replace(cells.take(slice(1, None)), headings=tuple(cells.row(0)))
     _require_when([heading.lower() for heading in body.headings])
-    columns = {}
+    columns: dict[int, NDArray[Any]] = {}
     for k, heading in enumerate(body.headings):
         if heading.lower() in (*_WHEN, "month", "day") or is_member_name(heading):
             columns[k] = body.words[body.codes[:, k]]

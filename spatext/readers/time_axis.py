@@ -72,7 +72,7 @@ def time_axis(
     recorded, n_steps = pieces[0].time.attrs, len(steps.times)
     keep = np.ones(n_steps, dtype=bool)
     if request.members not in (None, POOL):
-        keep = steps.members == np.array(request.members)
+        keep &= steps.members == np.array(request.members)
     if (spans := _spans(pieces, rows, n_steps)) is not None:
         return _declustered_axis(steps, steps.timeline(recorded, spans), keep, request, notes)
     timeline = steps.timeline(recorded)

@@ -7,6 +7,7 @@ from spatext.covariance import Cluster, Subsample
 from tests.models.plain import long_run
 
 SERIES, OTHERS = np.random.default_rng(0).normal(size=(2, 41, 3))
+CUT = [Subsample(window, (2, 15, 18, 39)) for window in (1, 2, 7)]
 
 
 @pytest.mark.parametrize("window", [1, 2, 7, 20])
@@ -16,6 +17,15 @@ def test_subsampling_is_the_sum_over_all_windows(window):
     assert_allclose(estimator.variances(SERIES), np.diag(long_run(SERIES, SERIES, window)))
     assert_allclose(estimator.variances(SERIES, OTHERS), np.diag(long_run(SERIES, OTHERS, window)))
     assert (before == SERIES).all()
+
+
+@pytest.mark.parametrize("d", [1, 2, 7])
+def test_windows_pair_only_the_steps_of_one_member(d):
+    # The first and last members hold a whole window, so that the record's ends taper as usual.
+    estimator, member = Subsample(d, (7, 15, 18, 34)), np.repeat(range(5), [7, 8, 3, 16, 7])
+    inside = sum(np.eye(41 - d + 1, 41, k) for k in range(d))
+    shared = inside.T @ inside * (member[:, None] == member)
+    assert_allclose(estimator.covariance(SERIES), SERIES.T @ shared @ SERIES * 41 / inside.sum())
 
 
 def test_clusters_may_differ_in_length():
@@ -31,7 +41,7 @@ def test_a_long_window_finds_the_variance_of_an_autoregression_s_sum():
 
 @pytest.mark.parametrize("density", [0.03, 0.3, 1.0])
 @pytest.mark.parametrize(
-    "estimator", [*map(Subsample, [1, 2, 7, 20]), Cluster(np.array([0, 5, 6, 30]))], ids=repr
+    "estimator", [*map(Subsample, [1, 2, 7, 20]), *CUT, Cluster(np.array([0, 5, 6, 30]))], ids=repr
 )
 def test_sparse_and_smoothed_series_give_the_same_covariances(estimator, density):
     kept = np.random.default_rng(1).random((2, *SERIES.shape)) < density

@@ -86,23 +86,31 @@ def _table(name: Any, series: Any) -> pd.DataFrame:
 
 def _read_file(path: Path) -> pd.DataFrame:
     from spatext.readers.tables.cells import read_text, split
-    from spatext.readers.tables.numbers import read_numbers
+    from spatext.readers.tables.numbers import is_missing, is_number, read_numbers
     from spatext.readers.tables.options import Options
 
     if not path.is_file():
         raise DataError(f"{printable(path)}, given as {option('covariates')}, is not a file.")
     text = re.sub(r"(?m)^#[^\r\n]*", "", read_text(path, None)[0])
     cells = split(text, printable(path))
-    body = replace(cells.take(slice(1, None)), headings=tuple(cells.row(0)))
-    _require_when([heading.lower() for heading in body.headings])
+    # Titles may stand above the header.
+    is_when = np.array([word.lower() in _WHEN for word in cells.words])
+    header = int(is_when[cells.codes].any(axis=1).argmax())
+    body = replace(cells.take(slice(header + 1, None)), headings=tuple(cells.row(header)))
+    _require_when([heading.lower() for heading in body.headings if heading])
     columns: dict[int, NDArray[Any]] = {}
     for k, heading in enumerate(body.headings):
         if heading.lower() in (*_WHEN, "month", "day") or is_member_name(heading):
             columns[k] = body.words[body.codes[:, k]]
         elif heading:
+            for word in body.distinct(k)[0]:
+                if not (is_number(word) or is_missing(word, Options())):
+                    raise body.error_at(
+                        word, [k], "is not a number. Mend it, or remove the column."
+                    )
             columns[k] = read_numbers(body, [k], Options())[0][:, 0]
         elif k and body.codes[:, k].any():  # The first may hold row numbers.
-            raise DataError(f"{cells.place(0, k)} has no heading. Name the covariate there.")
+            raise DataError(f"{cells.place(header, k)} has no heading. Name the covariate there.")
     return pd.DataFrame(columns).rename(columns=lambda k: body.headings[k])
 
 
@@ -167,6 +175,7 @@ def _instants(parts: list[Any]) -> Ints:
 
 
 def _instant(text: str) -> int:
+    text = text.removesuffix(".0")
     # A control run counts its years from 1.
     instant = parse_instant(text.zfill(4) if text.isdigit() else text)
     if instant is None:

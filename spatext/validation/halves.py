@@ -58,7 +58,7 @@ class Halves:
     #: The years' labels, and each step's place among them.
     years: Ints
     year: Ints
-    #: What `at` calls each year. Without dates, that is the time label of its middle step.
+    #: For each year, what `at` calls the nearest one of the other half.
     at: Floats
     steps_per_year: float
     #: As the risk methods take it.
@@ -81,10 +81,8 @@ class Halves:
             Half(np.arange(len(years)) % 2 == k, _refit(fit, ~np.isin(labels, years[k::2])))
             for k in progress(range(2), 2, "Refitting to half the years")
         ]
-        at = years.astype(float)
-        if problem.timeline.season_year is None:
-            middles = np.searchsorted(year, np.arange(len(years))) + np.bincount(year) // 2
-            at = problem.timeline.ticks[observed][middles].astype(float)
+        middles = np.searchsorted(year, np.arange(len(years))) + np.bincount(year) // 2
+        at = _neighbours(problem.timeline, np.flatnonzero(observed)[middles])
         ids = [str(site) for site in problem.sample.ids[sites]]
         geometry = problem.geometry.take(sites)
         return cls(
@@ -118,6 +116,14 @@ def _years(timeline: Timeline, steps_per_year: float) -> Ints:
         within = ((np.cumsum(own) - own) // steps_per_year).astype(int)
         years.append(years[-1].max(initial=-1) + 1 + within)
     return np.concatenate(years)
+
+
+def _neighbours(timeline: Timeline, middles: Ints) -> Floats:
+    """The year before each, or after a member's first. Without dates, its middle step's label."""
+    labels = timeline.ticks if timeline.season_year is None else timeline.season_year
+    first = np.diff(np.searchsorted(timeline.seams, middles, side="right"), prepend=-1) > 0
+    first[-1] = False
+    return labels[middles[np.arange(len(middles)) + np.where(first, 1, -1)]].astype(float)
 
 
 def _refit(fit: Fit, kept: Bools) -> Fit:

@@ -67,7 +67,7 @@ def _questions(record: Halves, half: Half, sites: Ints) -> Iterator[tuple[Ints, 
         yield unseen, question
         return
     for year in unseen:
-        at = record.at[year - 1 if year else 1]
+        at = record.at[year]
         try:
             yield (
                 np.array([year]),

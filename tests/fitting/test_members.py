@@ -12,6 +12,7 @@ from spatext.fitting.bootstrap import draw_steps
 from spatext.fitting.cov_types import CovarianceChoice
 from spatext.models.results import fit_of
 from spatext.report.recipe import recipe
+from spatext.validation.halves import Halves
 from tests.data.samples import dates
 
 MEMBERS, YEARS = 4, 6
@@ -64,6 +65,12 @@ def test_the_same_years_are_held_out():
     pooled, long = (sx.LedfordTawn(data, PROCESS).fit().validate() for data in (POOLED, LONG))
     for column in ("observed", "predicted"):
         assert_allclose(pooled.table[column], long.table[column], rtol=1e-6)
+
+
+def test_a_held_out_year_is_judged_by_its_neighbour_in_its_own_member():
+    margins = sx.GeneralizedPareto(scale="~ site + year")
+    record = Halves.of(fit_of(sx.LedfordTawn(POOLED, PROCESS, margins=margins).fit()), None)
+    assert record.at.tolist() == [2001, 2000, 2001, 2002, 2003, 2004] * MEMBERS
 
 
 def test_a_storm_across_the_seam_is_two_and_a_saved_fit_knows_it(tmp_path):

@@ -44,6 +44,7 @@ def test_every_form_of_a_yearly_series_is_joined(given):
     [
         "year,gmt\n2000,0.7\n2001,0.3\n2002,1.1\n",
         "# Made up, in °C\nYear;gmt\n2000;0,7\n2001;0,3\n2002;1,1\n",
+        "Global temperature\n\nyear,gmt\n2000.0,0.7\n2001.0,0.3\n2002.0,1.1\n",
         ",date,gmt\n0,2000-12-31,0.7\n1,2001-12-31,0.3\n2,2002-12-31,1.1\n",
     ],
 )
@@ -114,6 +115,12 @@ DAILY = pd.Series(1.0, RAIN.time.to_index(), name="nao")
 def test_refusals(given, message):
     with pytest.raises(sx.DataError, match=message):
         joined(given)
+
+
+def test_text_in_a_file_is_refused_with_its_place(tmp_path):
+    (tmp_path / "gmt.csv").write_text("year,gmt\n2000,0.7\n2001,***\n")
+    with pytest.raises(sx.DataError, match=r"row 3, column 2 .* is not a number\. Mend it"):
+        joined(tmp_path / "gmt.csv")
 
 
 def test_the_data_need_dates_and_steps_no_longer_than_the_series():

@@ -29,3 +29,11 @@ def test_every_file_is_read_as_its_table_expects(real_data):
 def test_a_single_day_without_a_time_axis_is_refused(real_data):
     with pytest.raises(DataError, match="no time axis"):
         open_data(real_data / "trmm_no_time_axis.nc")
+
+
+def test_a_forecast_ensemble_is_pooled(real_data):
+    path = real_data / "providers" / "cfs_ensemble_tnc.nc"
+    array = open_data(path, members="pool", units="mm").array
+    assert array.shape == (800, 55)
+    assert float(array.max()) == pytest.approx(173.1, rel=1e-3)
+    np.testing.assert_array_equal(array[400:], open_data(path, members=2, units="mm").array)

@@ -21,6 +21,7 @@ Extremes
     record          the exceedances, in compact form
     observed        which sites were observed at which steps
     extremal_index  how exceedances cluster in time
+    regional_index  the same over all the sites, and how it fades with the level
 
 Merging steps
     aggregation     totals over longer periods, and block maxima

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,43 +32,79 @@ class Clustering(NamedTuple):
     in_spells: bool
 
 
-def intervals_estimate(
-    record: Record, timeline: Timeline | None = None, trend: Callable[[Ints], Floats] | None = None
-) -> Clustering:
-    """Each site's extremal index, from the waits between its exceedances.
+def intervals_estimate(record: Record, timeline: Timeline | None = None) -> Clustering:
+    """Each site's extremal index, from its own exceedances alone."""
+    waits = Waits.of(record, timeline)
+    lengths, influence = waits.storm_lengths()
+    return Clustering(1 / np.maximum(lengths, 1), influence, waits.in_spells())
 
-    `trend` gives some sites' (sites, steps) relative exceedance rates, where a model has them.
 
-    Notes
-    -----
-    With ``n`` waits of ``T`` steps, the estimate is
-    ``min(1, 2 (Σ (T - 1))² / (n Σ (T - 1)(T - 2)))``. Here each step of a wait counts by its
-    relative exceedance rate, so that a wet season does not pass for a storm.
+@dataclass(frozen=True)
+class Waits:
+    """The waits between each site's exceedances.
 
-    References
-    ----------
-    Ferro, C. A. T. and Segers, J. (2003). Inference for clusters of extreme values. Journal of the
-    Royal Statistical Society B 65, 545-556.
+    Each step counts by its relative exceedance rate, so that a wet season is not taken for a storm.
     """
-    cells, n_sites = record.cells, record.n_sites
-    closing = np.flatnonzero(cells.site[1:] == cells.site[:-1]) + 1
-    site = cells.site[closing]
-    quiet, squares = _waits(record, timeline, trend)[:, closing - 1]
-    # At an even rate this is the published ``quiet * (quiet - 1)``.
-    factorial = quiet**2 - squares
-    count, first, second = (np.bincount(site, x, n_sites) for x in (None, quiet, factorial))
-    enough = record.n_counted >= FEWEST_EXTREMES
-    # With no interval above two steps, the estimator's other form is at least 16/9.
-    regular = enough & (second > 0)
-    index = np.where(enough, 1.0, np.nan)
-    index[regular] = np.minimum(1, 2 * first[regular] ** 2 / (count * second)[regular])
-    in_spells = _in_spells(record, index, *_index_between_storms(record, timeline, site, quiet))
 
-    used = regular[site]
-    site = site[used]
-    values = 2 * quiet[used] / first[site] - factorial[used] / second[site] - 1 / count[site]
-    entries = values.astype(np.float32), (cells.step[closing[used]], site)
-    return Clustering(index, sparse.csc_array(entries, shape=(record.n_steps, n_sites)), in_spells)
+    record: Record
+    #: The place among the exceedances of the one that ends each wait.
+    closing: Ints
+    #: The sums of the relative rate, and of its square, over the steps between the two.
+    quiet: Floats
+    squares: Floats
+    #: By site, the longest lull within a storm.
+    lulls: Floats
+
+    @classmethod
+    def of(
+        cls,
+        record: Record,
+        timeline: Timeline | None = None,
+        trend: Callable[[Ints], Floats] | None = None,
+    ) -> Waits:
+        """`trend` gives some sites' (sites, steps) relative rates, where a model has them."""
+        closing = np.flatnonzero(record.cells.site[1:] == record.cells.site[:-1]) + 1
+        quiet, squares = _waits(record, timeline, trend)[:, closing - 1]
+        lulls = _LULL_SHARE * record.n_observed / np.maximum(record.n_counted, 1)
+        if timeline and timeline.step_days:
+            lulls = np.maximum(lulls, _LULL_DAYS / timeline.step_days)
+        return cls(record, closing, quiet, squares, lulls)
+
+    def storm_lengths(self) -> tuple[Floats, sparse.csc_array]:
+        """One over each site's index, which may be under 1, and the log index's influence values.
+
+        The length is NaN where exceedances are too few.
+
+        Notes
+        -----
+        With ``n`` waits of ``T`` steps, the index is ``2 (Σ (T - 1))² / (n Σ (T - 1)(T - 2))``.
+
+        References
+        ----------
+        Ferro, C. A. T. and Segers, J. (2003). Inference for clusters of extreme values. Journal of
+        the Royal Statistical Society B 65, 545-556.
+        """
+        record, quiet = self.record, self.quiet
+        site, n_sites = record.cells.site[self.closing], record.n_sites
+        # At an even rate this is the published ``quiet * (quiet - 1)``.
+        factorial = quiet**2 - self.squares
+        count, first, second = (np.bincount(site, x, n_sites) for x in (None, quiet, factorial))
+        enough = record.n_counted >= FEWEST_EXTREMES
+        # With no interval above two steps, the estimator's other form is at least 16/9.
+        regular = enough & (second > 0)
+        lengths = np.where(enough, 1.0, np.nan)
+        lengths[regular] = (count * second)[regular] / (2 * first[regular] ** 2)
+
+        used = regular[site]
+        site = site[used]
+        values = 2 * quiet[used] / first[site] - factorial[used] / second[site] - 1 / count[site]
+        entries = values.astype(np.float32), (record.cells.step[self.closing[used]], site)
+        return lengths, sparse.csc_array(entries, shape=(record.n_steps, n_sites))
+
+    def in_spells(self) -> bool:
+        """Whether exceedances come in spells far longer than a storm, as in a wet season."""
+        index = 1 / np.maximum(self.storm_lengths()[0], 1)
+        return _in_spells(self.record, index, *_index_between_storms(self))
 
 
 def _in_spells(record: Record, index: Floats, between: Floats, n_waits: Floats) -> bool:
@@ -100,19 +137,16 @@ def _shared_storms(record: Record, chosen: Bools) -> float:
     return float(by_step @ by_step)
 
 
-def _index_between_storms(
-    record: Record, timeline: Timeline | None, site: Ints, waits: Floats
-) -> tuple[Floats, Floats]:
+def _index_between_storms(waits: Waits) -> tuple[Floats, Floats]:
     """Each site's estimate from the part of each wait that outlasts any lull within a storm.
 
     Storms that come at an even rate leave exponential waits, which give 1 however long the storms
     are. What is lacking of 1 comes from a rate that varies in a way that the rescaling missed.
     The second array is the number of such waits.
     """
-    lull = _LULL_SHARE * record.n_observed / np.maximum(record.n_counted, 1)
-    if timeline and timeline.step_days:
-        lull = np.maximum(lull, _LULL_DAYS / timeline.step_days)
-    beyond = np.maximum(waits - lull[site], 0)
+    record = waits.record
+    site = record.cells.site[waits.closing]
+    beyond = np.maximum(waits.quiet - waits.lulls[site], 0)
     count, first, second = (
         np.bincount(site, x, record.n_sites) for x in (beyond > 0, beyond, beyond**2)
     )

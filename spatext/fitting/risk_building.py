@@ -15,7 +15,9 @@ from spatext.core.memory import require_memory
 from spatext.core.notes import about_answers, option
 from spatext.data import Timeline
 from spatext.data.declustered import is_declustered
-from spatext.data.extremal_index import intervals_estimate
+from spatext.data.extremal_index import Waits
+from spatext.data.regional_index import PooledIndices, estimate_fading, pool_indices
+from spatext.data.thresholds import FEWEST_EXTREMES
 from spatext.fitting.fit import Fit
 from spatext.fitting.problem import Problem
 from spatext.fitting.risk_state import Calendar, RiskState, recorded_labels
@@ -62,18 +64,18 @@ def build_state(fit: Fit) -> RiskState:
     notes += [n for n in fit.notes if (n.severity, n.applies_to) == ("info", "margins")]
     if "rate" in surfaces and problem.composite.margins.rates.size < record.n_sites:
         notes.append(about_answers.shared_rate())
-    index: Floats = np.ones(record.n_sites)
-    index_influence = sparse.csc_array((record.n_steps, record.n_sites), dtype=np.float32)
+    pooled = PooledIndices.unclustered(record)
+    fading, fading_influence = 0.0, np.zeros(record.n_steps)
     if observations == "steps":
         by_site = (
             None if trend is None else lambda sites: trend.multiplier(calendar.regimes, sites).T
         )
-        index, index_influence, in_spells = intervals_estimate(record, problem.timeline, by_site)
-        if in_spells:
+        waits = Waits.of(record, problem.timeline, by_site)
+        pooled, (fading, fading_influence) = pool_indices(waits), estimate_fading(waits)
+        if waits.in_spells():
             notes.append(about_answers.wet_season())
-        if (few := np.isnan(index)).any():
-            index[few] = 1.0 if few.all() else np.median(index[~few])
-            notes.append(about_answers.index_assumed(sample.ids[few], index[few][0]))
+        if (few := record.n_counted < FEWEST_EXTREMES).any():
+            notes.append(about_answers.index_assumed(sample.ids[few], pooled.indices[few][0]))
 
     fixed = {name: np.broadcast_to(x, record.n_sites) + 0.0 for name, x in _fixed(problem).items()}
     return RiskState(
@@ -86,9 +88,11 @@ def build_state(fit: Fit) -> RiskState:
         calendar=calendar,
         threshold=None if record.is_maxima else record.threshold,
         rate=None if record.is_maxima else problem.exceedance_rates,
-        tails=Tails(fixed, surfaces, fit.estimate.coefficients, index),
+        tails=Tails(fixed, surfaces, fit.estimate.coefficients, pooled.indices, fading),
         trend=trend,
-        index_influence=index_influence,
+        index_influence=pooled.own,
+        regional_influence=sparse.csc_array(np.c_[pooled.shared, fading_influence], dtype="f4"),
+        index_loadings=pooled.loadings,
         process=fit.process,
         free=[parameter.name for parameter in problem.layout.process],
         uncertainty=fit.uncertainty,

@@ -12,6 +12,7 @@ from spatext.core.arrays import Bools, Floats, Ints
 from spatext.core.notes import Note
 from spatext.covariance.uncertainty import Uncertainty
 from spatext.data import Geometry
+from spatext.margins.clustering import ExtremalIndex
 from spatext.margins.curves import Tails
 from spatext.margins.kriging import Scatter
 from spatext.margins.rate_trend import RateTrend
@@ -67,8 +68,12 @@ class RiskState:
     tails: Tails
     #: How the rates follow the time covariates, if a threshold fit has any.
     trend: RateTrend | None
-    #: The (steps, sites) influence values of the log extremal indices.
+    #: The (steps, sites) influence values of the log extremal indices, but for the region's part.
     index_influence: sparse.csc_array
+    #: The (steps, 2) influence values of that part, and of the indices' fading.
+    regional_influence: sparse.csc_array
+    #: How much of the region's part each site's log index has.
+    index_loadings: Floats
     process: Process
     #: The process's estimated parameters, which are the last of the estimates.
     free: list[str]
@@ -85,6 +90,11 @@ class RiskState:
     def n_estimates(self) -> int:
         """Those of the fit and of the trend."""
         return self.uncertainty.influence.size + (len(self.trend.coefficients) if self.trend else 0)
+
+    def index_at(self, sites: Ints | slice) -> ExtremalIndex:
+        index = self.tails.index[sites]
+        base = np.ones_like(index) if self.rate is None else -np.log1p(-self.rate[sites])
+        return ExtremalIndex(index, np.maximum(base, 1e-100), self.tails.fading)
 
 
 def observed_years(labels: Ints, observed: Bools) -> tuple[Ints, Ints]:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from spatext.core.arrays import Floats, Ints
+from spatext.margins.clustering import ExtremalIndex
 
 _DIFFERENCE_STEP = 1e-6
 _BISECTIONS = 60
@@ -51,23 +52,23 @@ class Curves:
 
     values: dict[str, Floats]
     shares: Floats
-    #: Each site's extremal index.
-    index: Floats
+    index: ExtremalIndex
 
     def storms(self, levels: Floats) -> Floats:
         """The mean number of storms a step that exceed (..., sites) levels.
 
         Notes
         -----
-        It is ``-θ Σ w log F(y)``, for the extremal index θ and a sum over the regimes with their
-        shares ``w``. The maximum of ``n`` steps stays below ``y`` with the chance
-        ``exp(-n storms)``.
+        It is ``-θ Σ w log F(y)``, for the extremal index θ at that level and a sum over the
+        regimes with their shares ``w``. The maximum of ``n`` steps stays below ``y`` with the
+        chance ``exp(-n storms)``.
 
         References
         ----------
         Coles, S. (2001). An Introduction to Statistical Modeling of Extreme Values, chapter 5.
         """
-        return np.asarray(self.index * (self.shares @ self.intensities(levels)))
+        intensities = self.shares @ self.intensities(levels)
+        return np.asarray(self.index.at(intensities) * intensities)
 
     def intensities(self, levels: Floats) -> Floats:
         """(..., regimes, sites): those of single steps, at (..., sites) levels."""
@@ -82,11 +83,12 @@ class Curves:
 
     def levels(self, storms: Floats) -> Floats:
         """The return levels at which `storms` has these values, by bisection if regimes differ."""
-        each = self.quantiles(np.log(self.index / storms)[..., None, :], slice(None))
+        wanted = storms / self.index.at_storms(storms)
+        each = self.quantiles(-np.log(wanted)[..., None, :], slice(None))
         low, high = each.min(axis=-2), each.max(axis=-2)
         for _ in range(_BISECTIONS if len(self.shares) > 1 else 0):
             middle = (low + high) / 2
-            too_low = ~(self.storms(middle) <= storms)
+            too_low = ~(self.shares @ self.intensities(middle) <= wanted)
             low, high = np.where(too_low, middle, low), np.where(too_low, high, middle)
         return np.asarray((low + high) / 2)
 
@@ -130,21 +132,23 @@ class Tails:
     fixed: dict[str, Floats]
     surfaces: dict[str, Surface]
     coefficients: Floats
-    #: The extremal indices; 1 for maxima and for declustered data.
+    #: The extremal indices at the thresholds; 1 for maxima and for declustered data.
     index: Floats
+    #: The region's κ, by which they rise toward 1 with the level. See `ExtremalIndex`.
+    fading: float
 
     @property
     def has_levels(self) -> bool:
         return bool(self.fixed or self.surfaces)
 
-    def curves(self, regimes: Ints, shares: Floats, sites: Ints) -> Curves:
+    def curves(self, regimes: Ints, shares: Floats, sites: Ints, index: ExtremalIndex) -> Curves:
         shape = (len(regimes), len(sites))
         values = {name: np.broadcast_to(x[sites], shape) for name, x in self.fixed.items()}
         for name, surface in self.surfaces.items():
             own = self.coefficients[surface.positions[sites]]
             linear = np.einsum("rsa,sa->rs", surface.design(regimes, sites), own)
             values[name] = np.exp(linear) if surface.logarithmic else linear
-        return Curves(values, shares, self.index[sites])
+        return Curves(values, shares, index)
 
     def gradients(
         self, answer: Callable[[Curves], Floats], curves: Curves, regimes: Ints, sites: Ints
@@ -161,9 +165,5 @@ class Tails:
 
 
 def index_gradients(answer: Callable[[Curves], Floats], curves: Curves) -> Floats:
-    """The derivatives of a site-wise `answer` in the logarithms of the extremal indices."""
-    up, down = (
-        answer(replace(curves, index=curves.index * (1 + h)))
-        for h in (_DIFFERENCE_STEP, -_DIFFERENCE_STEP)
-    )
-    return (up - down) / (2 * _DIFFERENCE_STEP)
+    """As `ExtremalIndex.gradients`, for an answer that needs the margins too."""
+    return curves.index.gradients(lambda index: answer(replace(curves, index=index)))

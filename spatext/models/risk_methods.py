@@ -52,8 +52,8 @@ class RiskMethods:
             For maxima, how many blocks; without it their periods are in blocks.
         extremal_index : float or mapping, optional
             For a threshold fit, an index in (0, 1] for all sites or for each by name, in place of
-            the estimates at the thresholds. 1 gives the highest levels, and suits rain whose
-            highest values come singly.
+            the estimates, which rise with the level. It is used at every level as it is. 1 gives
+            the highest levels.
 
         Returns
         -------
@@ -70,8 +70,8 @@ class RiskMethods:
         Notes
         -----
         The level ``y`` solves ``F(y) ** (n θ) = 1 - 1 / period``, for a step's distribution ``F``,
-        ``n`` steps a year and the extremal index θ (Coles, 2001, chapter 5). The interval is by the
-        delta method.
+        ``n`` steps a year and the extremal index θ at that level (Coles, 2001, chapter 5). The
+        interval is by the delta method.
 
         Examples
         --------

@@ -192,7 +192,8 @@ def _levels(fit: Fit) -> dict[str, float | None]:
         return {"": None}
     if steps := state.calendar.steps_per_year:
         # As in a return level, with the typical site's extremal index.
-        storms = steps * float(np.median(state.tails.index))
+        index = state.index_at(slice(None)).at_storms(-np.log1p(-1 / _RARE_PERIOD) / steps)
+        storms = steps * float(np.median(index))
         rare, words = (1 - 1 / _RARE_PERIOD) ** (1 / storms), f"{_RARE_PERIOD}-year level"
     else:
         rare = 1 - float(f"{fitted / _TIMES_AS_RARE:.1g}")

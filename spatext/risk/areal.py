@@ -43,14 +43,15 @@ def areal_return_level(
     by_storms = has_storms(state.process)
     area = (_StormArea if by_storms else _RareArea)(question, bulk, shares, per_step, draws, rng)
     solutions = area.solve(state.process)
-    levels, at_sites = np.array([s.level for s in solutions]), curves.levels(per_step)
+    levels = np.array([s.level for s in solutions]) + area.corrections(solutions)
+    at_sites = curves.levels(per_step)
     point = at_sites @ shares
     divisor = np.where(point > 0, point, np.nan)
     factor = levels / divisor
 
     def gradients_of(changed: Curves) -> Floats:
         """Site by site, what moves the levels and then the factors, to first order."""
-        areal = np.array([area.contributions(changed, solution) for solution in solutions])
+        areal = area.contributions(changed, solutions)
         own = shares * changed.levels(per_step)
         return np.vstack([areal, np.nan_to_num((areal - factor[:, None] * own) / divisor[:, None])])
 
@@ -104,30 +105,44 @@ class _Solution:
 
 
 class _Area:
-    """The mean over an area in slots as long as a mean storm, of which a year has so many."""
+    """The mean over an area in slots as long as a mean storm at each period's level."""
 
     def __init__(
         self, question: Question, bulk: Bulk | None, draws: Draws, per_step: Floats
     ) -> None:
         self._curves, self.draws = question.curves, draws
         self._margins = WholeMargins(bulk, question.state.rate, question.sites)
-        self._mean_index = self._curves.index.mean()
-        self._chances = -np.expm1(-per_step[:, 0] / self._mean_index)
+        self._per_step = per_step
+        self._mean_index = question.index.at_storms(per_step).mean(axis=1, keepdims=True)
+        self._chances = -np.expm1(-per_step / self._mean_index)[:, 0]
+        # The periods' own differ little, so one set of fields serves them all.
+        self._shift = self._shifts(self._curves).mean(axis=0)
         shares = self._curves.shares
         self._regimes = draws.rng.choice(len(shares), draws.draws, p=shares)
 
-    def contributions(self, curves: Curves, solution: _Solution) -> Floats:
-        """By site, terms that move as the level does under a small change of the margins."""
-        values = solution.weights @ self._values(curves, solution.log_fields, solution.rows)
-        return np.asarray(self.draws.weights * values)
+    def contributions(self, curves: Curves, solutions: list[_Solution]) -> Floats:
+        """(periods, sites): terms that move as the levels do with a small change of the margins."""
+        each = zip(solutions, self._shifts(curves), strict=True)
+        return np.array([self._terms(curves, solution, shift) for solution, shift in each])
+
+    def corrections(self, solutions: list[_Solution]) -> Floats:
+        """What each level gains with the sites' extremal indices at its own period."""
+        solved = [self._terms(self._curves, solution, self._shift) for solution in solutions]
+        return np.asarray((self.contributions(self._curves, solutions) - solved).sum(axis=1))
+
+    def _shifts(self, curves: Curves) -> Floats:
+        """(periods, sites): what keeps each site's own number of storms a year, on log fields."""
+        return np.log(curves.index.at_storms(self._per_step) / self._mean_index)
+
+    def _terms(self, curves: Curves, solution: _Solution, shift: Floats) -> Floats:
+        regimes = self._regimes[solution.rows]
+        values = self._margins.values(curves, solution.log_fields + shift, regimes)
+        return np.asarray(self.draws.weights * (solution.weights @ values))
 
     def _means(self, log_fields: Floats) -> Floats:
-        return self._values(self._curves, log_fields, slice(len(log_fields))) @ self.draws.weights
-
-    def _values(self, curves: Curves, log_fields: Floats, rows: Ints | slice) -> Floats:
-        # This keeps each site's own number of storms a year.
-        shift = np.log(curves.index / self._mean_index)
-        return self._margins.values(curves, log_fields + shift, self._regimes[rows])
+        regimes = self._regimes[: len(log_fields)]
+        values = self._margins.values(self._curves, log_fields + self._shift, regimes)
+        return values @ self.draws.weights
 
 
 class _RareArea(_Area):

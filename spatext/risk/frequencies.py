@@ -43,7 +43,9 @@ def stretch_of(question: Question, levels: Floats) -> Stretch:
     known = linear > _TOLERANCE
     linear = np.where(known, linear, 1.0)
     rarest = 1 / (LONGEST_PERIOD * question.steps_per_year)
-    room = np.maximum(np.log([storms / rarest, _MOST_INTENSE * curves.index / storms]), 1.0)
+    room = np.maximum(
+        np.log([storms / rarest, _MOST_INTENSE * curves.index.at_threshold / storms]), 1.0
+    )
 
     def beyond(distances: Floats) -> Floats:
         """How far the level is outside the band, this far to either side in the log frequency."""

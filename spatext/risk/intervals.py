@@ -23,7 +23,7 @@ _HALVINGS = 30
 
 
 class Gradient:
-    """The derivatives of some answers in the estimates, the trend and the log extremal indices."""
+    """The derivatives of some answers in the estimates, the trend and the extremal indices."""
 
     def __init__(self, question: Question, n_answers: int) -> None:
         state = question.state
@@ -31,6 +31,7 @@ class Gradient:
         size = state.n_estimates + len(state.site_errors) * len(state.geometry)
         self._estimates = sparse.csc_array((size, n_answers))
         self._indices = sparse.csc_array((len(state.tails.index), n_answers))
+        self._fading = sparse.csc_array((1, n_answers))
 
     def add_margins(self, gradients: Iterable[tuple[Ints, Floats]], answers: Ints) -> None:
         """Add (..., sites) derivatives, each to the answer whose number broadcasts to it."""
@@ -38,7 +39,10 @@ class Gradient:
             self._estimates += _entries(gradient, positions, answers, self._estimates.shape)
 
     def add_indices(self, gradients: Floats, answers: Ints) -> None:
-        self._indices += _entries(gradients, self._question.sites, answers, self._indices.shape)
+        """Add those of `ExtremalIndex.gradients`."""
+        sites = self._question.sites
+        self._indices += _entries(gradients[0], sites, answers, self._indices.shape)
+        self._fading += _entries(gradients[1], 0 * sites, answers, self._fading.shape)
 
     def add_process(
         self, answer: Callable[[Process], Floats], distance: float, *, central: bool = True
@@ -72,6 +76,7 @@ class Gradient:
     def copy(self) -> Gradient:
         other = copy.copy(self)
         other._estimates, other._indices = self._estimates.copy(), self._indices.copy()
+        other._fading = self._fading.copy()
         return other
 
     def half_widths(self, simulation_errors: Floats | float = 0.0) -> Floats:
@@ -84,20 +89,22 @@ class Gradient:
             self._estimates[:size],
             self._estimates[size : state.n_estimates].toarray(),
         )
-        for batch in column_batches(self._answers, len(uncertainty.influence.shared)):
+        regional = np.vstack([state.index_loadings @ self._indices, self._fading.toarray()])
+        for batch in column_batches(self._answers, max(len(uncertainty.influence.shared), n_steps)):
             weights = estimates[:, batch]
             used = np.unique(weights.indices)
             if len(used) > 8 * len(batch):
                 series = uncertainty.influence.combine(weights.toarray())
             else:
                 series = uncertainty.influence.columns(used) @ weights.toarray()[used]
-            clustering = state.index_influence @ self._indices[:, batch]
+            clustering = state.regional_influence @ regional[:, batch]
+            clustering += (state.index_influence @ self._indices[:, batch]).toarray()
             trend = state.trend.influence @ trends[:, batch] if state.trend else np.zeros(1)
             if state.by_step and len(series) == n_steps:
                 series = series + trend if state.trend else series
-                widths[batch] = uncertainty.errors(series + clustering.toarray(), alpha)[1]
+                widths[batch] = uncertainty.errors(series + clustering, alpha)[1]
             else:
-                own = normal * np.sqrt(clustering.power(2).sum(axis=0) + (trend**2).sum(axis=0))
+                own = normal * np.sqrt((clustering**2).sum(axis=0) + (trend**2).sum(axis=0))
                 widths[batch] = np.hypot(uncertainty.errors(series, alpha)[1], own)
         unknown = uncertainty.unknown.astype(float) @ abs(estimates)
         others, n_sites = np.square(simulation_errors), len(state.geometry)

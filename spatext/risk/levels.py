@@ -49,8 +49,8 @@ def half_widths(question: Question, answer: Callable[[Curves], Floats]) -> Float
     """By the delta method, for (rows, sites) answers that each rest on one site's margin."""
     by_index = index_gradients(answer, question.curves)
     # Numbered site by site, so that a batch of answers shares few estimates.
-    numbers = np.arange(by_index.size).reshape(by_index.shape[::-1]).T
-    gradient = Gradient(question, by_index.size)
+    numbers = np.arange(by_index[0].size).reshape(by_index[0].shape[::-1]).T
+    gradient = Gradient(question, numbers.size)
     gradient.add_margins(question.gradients(answer), numbers)
     gradient.add_indices(by_index, numbers)
     return gradient.half_widths()[numbers]

@@ -25,6 +25,7 @@ from spatext.fitting.risk_state import (
     RiskState,
     whole_years,
 )
+from spatext.margins.clustering import ExtremalIndex
 from spatext.margins.curves import Curves
 
 _RELATIVE = ("scale", "rate")
@@ -105,6 +106,10 @@ class Question:
         return "year" if self.given_steps or self.state.calendar.steps_per_year else "block"
 
     @cached_property
+    def index(self) -> ExtremalIndex:
+        return self.state.index_at(self.sites)
+
+    @cached_property
     def curves(self) -> Curves:
         if not self.state.tails.has_levels:
             raise DataError(
@@ -112,7 +117,7 @@ class Question:
                 "estimated margins. joint_exceedance(sites, period=...) and res.process.simulate "
                 "need none."
             )
-        curves = self.state.tails.curves(self.regimes, self.shares, self.sites)
+        curves = self.state.tails.curves(self.regimes, self.shares, self.sites, self.index)
         if (flat := (curves.values["scale"] <= 0).any(axis=0)).any():
             raise DataError(
                 f"The formula gives no positive scale at {listing(self.ids[flat])} in this year. "
@@ -159,7 +164,7 @@ class Question:
             return storms
         rates = self.curves.rates(slice(None)) if self.state.trend else self.state.rate[self.sites]
         intensities = np.broadcast_to(-np.log1p(-rates), (len(self.shares), len(self.sites)))
-        most = self.shares @ intensities * self.state.tails.index[self.sites]
+        most = self.shares @ intensities * self.index.at(self.shares @ intensities)
         if (short := storms.max() > most).any():
             shortest = -1 / np.expm1(-most.min() * self.steps_per_year)
             raise DataError(
@@ -228,7 +233,7 @@ class Question:
 
 
 def _with_index(state: RiskState, given: Any) -> RiskState:
-    """The state with extremal indices that the user gives, which have no error."""
+    """The state with extremal indices that the user gives, which hold at all levels, exactly."""
     if given is None:
         return state
     if state.observations != "steps":
@@ -241,8 +246,9 @@ def _with_index(state: RiskState, given: Any) -> RiskState:
     others = (note for note in state.notes if note.applies_to != "extremal_index")
     return replace(
         state,
-        tails=replace(state.tails, index=index),
+        tails=replace(state.tails, index=index, fading=0.0),
         index_influence=0 * state.index_influence,
+        regional_influence=0 * state.regional_influence,
         notes=(*others, about_answers.index_given()),
     )
 

@@ -1,8 +1,8 @@
 """Sites' levels as intensities in a slot of time, and the intervals of joint chances in a slot.
 
-A year is cut into slots as long as a mean storm, so that a storm counts once. Each site keeps its
-own yearly number of storms, and the slots' maxima have the fitted dependence. With seasonal
-covariates each slot has the margins of its own regime.
+A year is cut into slots as long as a mean storm at the levels, so that a storm counts once. Each
+site keeps its own yearly number of storms, and the slots' maxima have the fitted dependence. With
+seasonal covariates each slot has the margins of its own regime.
 """
 
 from __future__ import annotations
@@ -36,9 +36,9 @@ class Slots:
     per_step: Floats
     levels: Floats | None
 
-    @property
+    @cached_property
     def index(self) -> Floats:
-        return self.question.state.tails.index[self.question.sites]
+        return self.question.index.at_storms(self.per_step)
 
     @property
     def per_year(self) -> float:
@@ -62,7 +62,12 @@ class Slots:
         return curves.levels(self.per_step) if self.levels is None else self.levels
 
     def storms_of(self, curves: Curves) -> Floats:
-        return curves.index * curves.intensities(self.levels_of(curves))
+        return self.index_of(curves) * curves.intensities(self.levels_of(curves))
+
+    def index_of(self, curves: Curves) -> Floats:
+        if self.levels is None:
+            return curves.index.at_storms(self.per_step)
+        return curves.index.at(curves.shares @ curves.intensities(self.levels))
 
 
 def with_intervals(
@@ -93,14 +98,17 @@ def with_intervals(
         central=not isinstance(draws, RareFields),
     )
     # Longer slots are fewer, which the rate feels and the conditional chance does not.
-    fewer = (numbers == 0) - gradients.sum(axis=(1, 2))[:, None]
-    gradient.add_indices(fewer * slots.index / slots.index.sum(), numbers)
+    fewer = ((numbers == 0) - gradients.sum(axis=(1, 2))[:, None]) / slots.index.sum()
+    if not slots.by_margins:
+        by_index = question.index.gradients(lambda index: fewer * index.at_storms(slots.per_step))
+        gradient.add_indices(by_index, numbers)
 
     def half_widths(stretch: Floats | float) -> Floats:
         def moves(curves: Curves) -> Floats:
             """Site by site, what moves the answers, to first order."""
             ratios = slots.storms_of(curves) / np.where(slots.storms > 0, slots.storms, np.inf)
-            return np.asarray((gradients * ratios).sum(axis=1) * np.where(numbers, 1.0, stretch))
+            by_storms = (gradients * ratios).sum(axis=1) * np.where(numbers, 1.0, stretch)
+            return np.asarray(by_storms + fewer * slots.index_of(curves))
 
         whole = gradient.copy()
         if slots.by_margins:

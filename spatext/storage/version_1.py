@@ -6,6 +6,8 @@ The tables here describe files that users have. They are frozen: no change of wo
 import re
 from typing import Any
 
+import numpy as np
+
 _WARNING = "WARNING: "
 #: How each sentence starts, and its code.
 _SENTENCES = {
@@ -53,6 +55,15 @@ def migrate(tree: dict[str, Any]) -> dict[str, Any]:
         risk = risk | {
             "notes": notes,
             "site_errors": [],
+            # Each site's index was its own, and the same at all levels.
+            "index_fading": 0.0,
+            "index_loadings": np.zeros_like(risk["extremal_index"]),
+            "regional_influence": {
+                "shape": (risk["index_influence"]["shape"][0], 2),
+                "values": np.empty(0),
+                "rows": np.empty(0, dtype=int),
+                "starts": np.zeros(3, dtype=int),
+            },
             "uncertainty": _uncertainty(risk["uncertainty"]),
         }
     info = {

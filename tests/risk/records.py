@@ -69,6 +69,16 @@ def long_fit():
     return sx.LedfordTawn(long_record(), PROCESS, margins=sx.GeneralizedPareto("pooled")).fit()
 
 
+def index_at(res, period):
+    """The sites' extremal indices at a period's level, by plain iteration of their formula."""
+    state = fit_of(res).risk
+    index, storms = state.tails.index, -np.log1p(-1 / period) / DAYS
+    for _ in range(200):
+        share = storms / index / -np.log1p(-state.rate)
+        index = 1 - (1 - state.tails.index) * share**state.tails.fading
+    return index
+
+
 def with_state(res, **changes):
     """A copy of a fit whose risk answers come from a changed state."""
     fit = fit_of(res)

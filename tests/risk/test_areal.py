@@ -80,7 +80,8 @@ def test_the_interval_is_the_delta_method_over_every_estimate():
         margins=margins,
     )
     res = model.fit(cov_type="iid")
-    res = with_state(res, index_influence=0 * fit_of(res).risk.index_influence)
+    known = {k: 0 * getattr(fit_of(res).risk, k) for k in ("index_influence", "regional_influence")}
+    res = with_state(res, **known)
     estimates = np.r_[fit_of(res).risk.tails.coefficients, res.params["range"]]
 
     def answers(x):

@@ -11,6 +11,7 @@ from tests.risk.records import (
     PROCESS,
     SITES,
     fit,
+    index_at,
     long_fit,
     long_record,
     rain,
@@ -45,9 +46,7 @@ def test_a_given_site_that_is_not_asked_about_leaves_the_period_alone(model):
 @pytest.mark.parametrize("model", [sx.LedfordTawn, sx.BlockMaxima])
 def test_two_sites_have_the_closed_form(model):
     res = fit(40, 0.5, model)
-    slots = (
-        DAYS * sx.extremal_index(rain(40, 0.5))[:2].mean().item() if model is sx.LedfordTawn else 1
-    )
+    slots = DAYS * index_at(res, 10)[:2].mean() if model is sx.LedfordTawn else 1
     below = 0.9 ** (1 / slots)
     both = 1 - 2 * below + below ** res.process.extremal_coefficient(SITES[1:2]).item()
     found = res.joint_exceedance(PAIR, period=10, given="S1")

@@ -15,8 +15,8 @@ POOLED = sx.GeneralizedPareto(scale="pooled")
 @pytest.mark.parametrize("model", [sx.LedfordTawn, sx.RootzenTajvidi])
 def test_threshold_levels_are_the_pareto_quantiles_of_storms(model):
     res = fit(40, 0.5, model)
-    index, margins = sx.extremal_index(res.model.dataset), res.margins
-    tail = 1 - (1 - 1 / 50) ** (1 / (DAYS * index))
+    margins = res.margins
+    tail = 1 - (1 - 1 / 50) ** (1 / (DAYS * records.index_at(res, 50)))
     expected = stats.genpareto.isf(
         tail / margins.rate, margins["shape"], margins.threshold, margins.scale
     )
@@ -169,7 +169,7 @@ def test_a_given_extremal_index_takes_the_place_of_the_estimate():
     tail = (1 - 0.98 ** (1 / DAYS)) / margins.rate
     expected = stats.genpareto.isf(tail, margins["shape"], margins.threshold, margins.scale)
     np.testing.assert_allclose(res.return_level(50, extremal_index=1), expected)
-    own = res.return_level(50, extremal_index=sx.extremal_index(res.model.dataset))
+    own = res.return_level(50, extremal_index=records.index_at(res, 50))
     np.testing.assert_allclose(own, res.return_level(50))
     with pytest.raises(sx.DataError, match="at most 1"):
         res.return_level(50, extremal_index=2)

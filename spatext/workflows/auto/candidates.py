@@ -13,7 +13,8 @@ import numpy as np
 from spatext.core.errors import DataError
 from spatext.data import Timeline
 from spatext.data.declustered import is_declustered
-from spatext.data.extremal_index import intervals_estimate
+from spatext.data.extremal_index import Waits
+from spatext.data.regional_index import pool_indices
 from spatext.data.thresholds import DEFAULT_THRESHOLD, Quantile
 from spatext.diagnostics.dependence import Dependence
 from spatext.diagnostics.lags import some_pairs
@@ -97,7 +98,7 @@ def highest_threshold(dataset: SpatioTemporalData) -> Problem:
 
 def _has_enough_storms(problem: Problem) -> bool:
     record, timeline = problem.record, problem.timeline
-    index = intervals_estimate(record, timeline).indices
+    index = pool_indices(Waits.of(record, timeline)).indices
     # A storm may fill many hours, and is seldom much more than a day.
     storms = record.n_counted * (index if (timeline.step_days or 1) < 1 else 1)
     a_year = record.rates() * index * (timeline.steps_per_year or np.inf)

@@ -188,11 +188,11 @@ class _Scoring:
             correlations.append((products / np.outer(sizes, sizes))[pairs])
             distances.append(distances_among(geometry, block)[pairs])
         return Scatter(
-            np.sqrt(inflation * variances), *_decay(*map(np.concatenate, (distances, correlations)))
+            np.sqrt(inflation * variances), *decay(*map(np.concatenate, (distances, correlations)))
         )
 
 
-def _decay(distances: Floats, correlations: Floats) -> tuple[float, float]:
+def decay(distances: Floats, correlations: Floats) -> tuple[float, float]:
     """The least-squares ``shared * exp(-distance / reach)``."""
     typical = float(np.median(distances)) or 1.0
 

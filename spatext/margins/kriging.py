@@ -21,7 +21,7 @@ _BLOCK, _MOST_BLOCKS, _NEIGHBOURS = 100, 6, 24
 #: Each variance has a lognormal prior this wide, which keeps a few sites from putting it at zero.
 _PRIOR_SPREAD = 1.5
 _VAGUE = 100.0
-_JITTER = 1e-8
+_JITTER, _SAME_PLACE = 1e-8, 1e-5
 _BATCH = 2**20
 
 
@@ -168,6 +168,9 @@ class Sites:
             target = field.between(distances[part])
             if at_sites:
                 target += field.nugget**2 * (near[part] == np.arange(n_places)[part, None])
+            else:  # A place on a site shares its nugget.
+                on = distances[part] <= _SAME_PLACE * field.reach
+                target += field.nugget**2 * on / np.maximum(on.sum(axis=1, keepdims=True), 1)
             own = weights[part] = (np.linalg.inv(truth + noise) @ target[..., None])[..., 0]
             spread, noisy = (
                 ((x @ own[..., None])[..., 0] * own).sum(axis=1) for x in (truth, noise)

@@ -19,10 +19,12 @@ _OUTLINED_UP_TO = 400
 _NO_VALUE = "#BBBBBB"
 
 
-def draw_sites(ax: Axes, values: xr.DataArray, name: str, **colours: Any) -> None:
+def draw_sites(
+    ax: Axes, values: xr.DataArray, name: str, *, outlined: bool = True, **colours: Any
+) -> None:
     """Map values over `site`, with a colour bar called `name`. Sites without a value are grey.
 
-    `colours` may give a `cmap` by name, `vmin` and `vmax`.
+    `colours` may give a `cmap` by name, `vmin` and `vmax`. A few cells are `outlined`.
     """
     from matplotlib import colormaps
     from matplotlib.collections import PolyCollection
@@ -33,7 +35,7 @@ def draw_sites(ax: Axes, values: xr.DataArray, name: str, **colours: Any) -> Non
     numbers = values.to_numpy().astype(float)
     marks: Any
     if (corners := _cell_corners(values, positions)) is not None:
-        edges = GREY if few else "face"
+        edges = GREY if few and outlined else "face"
         marks = PolyCollection(list(corners), array=numbers, cmap=cmap, edgecolors=edges, lw=0.3)
         ax.add_collection(marks)
         ax.autoscale_view()
@@ -50,11 +52,19 @@ def draw_sites(ax: Axes, values: xr.DataArray, name: str, **colours: Any) -> Non
     map_axes(ax, geometry)
 
 
-def map_positions(geometry: Geometry) -> Floats:
-    """The positions, with longitudes that do not jump within the region."""
+def mark_gauges(ax: Axes, gauges: Geometry, mapped: Geometry) -> None:
+    """On a map of other places."""
+    x, y = map_positions(gauges, mapped).T
+    ax.plot(x, y, "^", ms=4, color="white", mec=BLACK, mew=0.5, label="Gauges")
+    ax.legend(fontsize="small", handletextpad=0.1)
+
+
+def map_positions(geometry: Geometry, region: Geometry | None = None) -> Floats:
+    """The positions, with longitudes that do not jump within their region, or another."""
     positions = geometry.positions.copy()
     if geometry.geographic:
-        centre = np.degrees(np.angle(np.exp(1j * np.radians(positions[:, 0])).sum()))
+        longitudes = (geometry if region is None else region).positions[:, 0]
+        centre = np.degrees(np.angle(np.exp(1j * np.radians(longitudes)).sum()))
         positions[:, 0] = centre + (positions[:, 0] - centre + 180) % 360 - 180
     return positions
 

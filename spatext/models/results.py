@@ -19,6 +19,7 @@ from spatext.fitting.fit import Fit, Later
 from spatext.inference import profile
 from spatext.inference.profiling import Profile
 from spatext.inference.ratio import LikelihoodRatioTest, likelihood_ratio_test
+from spatext.models.places import Places
 from spatext.models.rendering import FitSummary
 from spatext.models.risk_methods import RiskMethods
 from spatext.models.summary import summarise
@@ -239,6 +240,66 @@ class PairwiseResults(RiskMethods, WaldResults):
         True
         """
         return profile(self._fit, name, alpha)
+
+    def interp(self, where: Any, *, covariates: Sequence[str] | None = None) -> Places:
+        """The fit at places without a gauge, by kriging its margins.
+
+        Parameters
+        ----------
+        where : pandas.DataFrame, mapping, xarray.Dataset, xarray.DataArray or SpatioTemporalData
+            Positions of the gauges' kind (`lon` and `lat`, or `x` and `y`), and covariates. A
+            table's index or id column names the places. A grid's empty cells are left out.
+        covariates : sequence of str, optional
+            The gauges' covariates to use, such as ``["elevation"]``, or ``[]`` for none. By default
+            all that are numbers, vary and have no gaps.
+
+        Returns
+        -------
+        Places
+            It has `margins` and the risk methods, whose intervals include the error of
+            interpolating. ``spatext.to_grid`` puts its answers back on a grid.
+
+        Raises
+        ------
+        DataError
+            If `where` lacks a position or a covariate, or the fit is to ranks.
+
+        Warns
+        -----
+        DataWarning
+            If a place is far outside the network, or outside the range of a covariate.
+
+        Examples
+        --------
+        >>> import spatext as sx
+        >>> sites = [(x, y) for x in (0, 10, 20) for y in (0, 10, 20)]
+        >>> fields = sx.Smith(200, 300, 150).simulate(sites, 5000, rng=1) ** 0.1
+        >>> res = sx.LedfordTawn(fields, sx.Smith()).fit()
+        >>> res.interp({"site": "dam", "x": 4, "y": 12})
+        <Places: 1 place, from 9 gauges>
+        """
+        return Places(self._fit, where, covariates)
+
+    def plot_return_level(
+        self, period: float, *, where: Any = None, ax: Axes | None = None, **more: Any
+    ) -> Axes:
+        """Map the level that is exceeded once in `period` years, in the data's units.
+
+        Parameters
+        ----------
+        period : float
+        where : optional
+            As for `interp`. A grid gives a continuous map. By default the fitted sites.
+        ax : matplotlib.axes.Axes, optional
+        **more
+            Passed to `return_level`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        sites = super() if where is None else self.interp(where)
+        return sites.plot_return_level(period, ax=ax, **more)
 
     def diagnose(self) -> Diagnosis:
         """Say in words where the fit fails its data, and what to try next.

@@ -261,4 +261,7 @@ class RiskMethods:
         """
         if np.ndim(period):
             raise DataError("A map shows one period. Give a single number of years.")
-        return maps.map_return_level(self.return_level(period, **more), ax)
+        return self._map(self.return_level(period, **more), ax)
+
+    def _map(self, levels: xr.DataArray, ax: Axes | None) -> Axes:
+        return maps.map_return_level(levels, ax)

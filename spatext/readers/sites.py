@@ -76,7 +76,7 @@ def read_sites(
         and set(variable.dims) <= set(dims)
         and (variable.ndim or not dims)
     }
-    id_name = _id_variable(others, dims) if len(dims) <= 1 else None
+    id_name = id_variable(others, dims) if len(dims) <= 1 else None
     named = False
     if id_name is not None:
         raw = _pick(others.pop(id_name), at, count)
@@ -153,7 +153,7 @@ def _is_stacked(variable: xr.Variable) -> bool:
     return isinstance(variable, xr.IndexVariable) and variable.level_names is not None
 
 
-def _id_variable(
+def id_variable(
     variables: Mapping[Hashable, xr.Variable], dims: tuple[Hashable, ...]
 ) -> Hashable | None:
     ranks = {}

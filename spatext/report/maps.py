@@ -10,7 +10,7 @@ from spatext.core.errors import DataError
 from spatext.core.text import listing
 from spatext.data import Geometry
 from spatext.data.calendars import format_time
-from spatext.drawing.sites import draw_sites, map_aspect, map_axes, map_positions
+from spatext.drawing.sites import draw_sites, map_aspect, map_axes, map_positions, mark_gauges
 from spatext.drawing.style import (
     BLACK,
     SEQUENTIAL,
@@ -76,9 +76,14 @@ def plot_margins(fit: Fit) -> Figure:
     return figure
 
 
-def map_return_level(levels: xr.DataArray, ax: Axes | None = None) -> Axes:
-    ax = panel(ax)
-    draw_sites(ax, levels, with_units("Return level", levels.attrs.get("units")))
+def map_return_level(
+    levels: xr.DataArray, ax: Axes | None = None, gauges: Geometry | None = None
+) -> Axes:
+    """With the `gauges` marked, if the levels are interpolated from them."""
+    ax, name = panel(ax), with_units("Return level", levels.attrs.get("units"))
+    draw_sites(ax, levels, name, outlined=gauges is None)
+    if gauges is not None and len(gauges) <= _DOTS_UP_TO:
+        mark_gauges(ax, gauges, Geometry.of(levels))
     unit = str(levels["period"].attrs.get("units", "years")).removesuffix("s")
     when = f", as of {label(levels.attrs['at']).removesuffix('.0')}" if "at" in levels.attrs else ""
     ax.set_title(f"{float(levels['period']):g}-{label(unit)} return level{when}")

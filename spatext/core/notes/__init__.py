@@ -3,7 +3,14 @@
 A function of an `about_` module makes the note that has its name as the code.
 """
 
-from spatext.core.notes import about_answers, about_choices, about_data, about_files, about_fits
+from spatext.core.notes import (
+    about_answers,
+    about_choices,
+    about_data,
+    about_files,
+    about_fits,
+    about_places,
+)
 from spatext.core.notes.interface import either, on_command, option, worded_for
 from spatext.core.notes.note import KINDS, Note, filter_warnings, silenced, warn
 
@@ -15,6 +22,7 @@ __all__ = [
     "about_data",
     "about_files",
     "about_fits",
+    "about_places",
     "either",
     "filter_warnings",
     "on_command",

@@ -90,7 +90,7 @@ class Chain:
         """
         gauges, places = self._network.gauges, self._network.places
         earlier = [step for step in self._steps if step.name in ("loc", "rate")]
-        own, there = (gauges.regressors(at, by_index=False) for at in (gauges, places))
+        own, there, beyond = self._network.curved
         known, expected = np.full(own.shape[1], np.nan), np.zeros(own.shape[1])
         for step in earlier:
             centre = step.at_gauges.mean()
@@ -106,6 +106,9 @@ class Chain:
         placed = replace(Placed.of(kriging, gauged), values=there @ expected + kriging(rest))
 
         slopes, responses = expected + kriging.slopes @ rest, {name: 1.0}
+        # What was held at the end of a covariate's range may as well go on.
+        missed = np.hypot(kriging.error.sd, beyond @ slopes[: beyond.shape[1]])
+        kriging = replace(kriging, error=kriging.error._replace(sd=missed))
         for step, slope in zip(earlier, slopes[len(slopes) - len(earlier) :], strict=True):
             for source, response in step.responses.items():
                 responses[source] = responses.get(source, 0.0) + slope * response

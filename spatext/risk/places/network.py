@@ -48,14 +48,34 @@ class Network:
     @cached_property
     def regression(self) -> tuple[Floats, Floats, Floats]:
         """Covariates and positions at the gauges and at the places, and the map to their slopes."""
-        centre = self.gauges.geometry.positions.mean(axis=0)
+        positions = self.gauges.geometry.positions
+        centre, spread = positions.mean(axis=0), positions.std(axis=0)
+        varies = spread > _ROUNDING * self._spacing
 
         def regressors(at: Region) -> Floats:
-            positions = (at.geometry.positions - centre) / self._spacing
-            return np.c_[self.gauges.regressors(at, by_index=False), positions]
+            offsets = at.geometry.positions - centre
+            if at.geometry.geographic:
+                offsets[:, 0] = (offsets[:, 0] + 180) % 360 - 180
+            covariates = self.gauges.regressors(at, by_index=False)
+            return np.c_[covariates, offsets[:, varies] / spread[varies]]
 
         own = regressors(self.gauges)
         return own, regressors(self.places), np.linalg.pinv(own, 1e-10)
+
+    @cached_property
+    def curved(self) -> tuple[Floats, Floats, Floats]:
+        """Regressors for kriging at the gauges and at the places, and how far those were clipped.
+
+        Each covariate comes with its square, as rain may fall off from a coast and rise again in
+        the hills. Beyond the gauges' range a curve says nothing, so it is held at its end.
+        """
+        own, there, _ = self.regression
+        held = there.clip(own.min(axis=0), own.max(axis=0))
+        covariates = enumerate(self.gauges.covariates.values(), 1)
+        bent = [k for k, values in covariates if len(np.unique(values)) > 2]
+        spread = (own[:, bent] ** 2).std(axis=0)
+        own, curves = (np.c_[x, (x[:, bent] ** 2 - 1) / spread] for x in (own, held))
+        return own, curves, there - held
 
     def is_linear(self, column: Floats) -> bool:
         """Whether (rows, gauges) values are linear in the covariates and positions."""

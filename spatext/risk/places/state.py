@@ -108,15 +108,14 @@ def state_at(
 
 def bulk_at(bulk: Bulk, network: Network, gauges: RiskState, places: RiskState) -> Bulk:
     """The neighbours' quantiles, in proportion to the threshold; or shifted, if they may be < 0."""
-    assert gauges.threshold is not None and places.threshold is not None
-    assert gauges.rate is not None and places.rate is not None
-    near, own, there = network.neighbours, gauges.threshold[:, None], places.threshold[:, None]
+    near = network.neighbours
+    own, there = (state.tails.fixed["loc"][:, None] for state in (gauges, places))
+    own_below, below = (1 - np.asarray(state.rate) for state in (gauges, places))
     if bulk.quantiles.min() >= 0 and own.min() > 0:
         quantiles = near @ (bulk.quantiles / own) * there
     else:
         quantiles = near @ (bulk.quantiles - own) + there
-    floor = near @ (bulk.floor / (1 - gauges.rate)) * (1 - places.rate)
-    return Bulk(quantiles.astype(np.float32), floor)
+    return Bulk(quantiles.astype(np.float32), near @ (bulk.floor / own_below) * below)
 
 
 def _averaged(network: Network, values: Floats) -> Floats:

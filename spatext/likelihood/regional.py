@@ -19,10 +19,11 @@ from spatext.core.errors import DataError
 from spatext.core.threads import limited_blas
 from spatext.covariance import Subsample, choose_window
 from spatext.covariance.influence import Influence
+from spatext.covariance.uncertainty import spread_of
 from spatext.data import Geometry
 from spatext.data.record import Record
 from spatext.likelihood.information import Information, Inverse
-from spatext.likelihood.newton import Maximum, Point, maximise
+from spatext.likelihood.newton import Maximum, Point, Stop, maximise
 from spatext.margins.design import Design, block_matrix
 from spatext.margins.kriging import Kriging, Scatter, blocks, distances_among
 from spatext.margins.parametric import ParametricMargins
@@ -40,6 +41,8 @@ class RegionalMaximum(Maximum):
     The point's detail is each site's part of the negative Hessian.
     """
 
+    #: The coefficients before the shape's bias was taken out.
+    uncorrected: Floats
     region: Region
     #: By column of the design.
     krigings: Mapping[int, Kriging]
@@ -67,7 +70,7 @@ def fit_regional(
     if earlier is None:
         region, found = _by_index(margins, margins.start())
     else:
-        region, found = earlier.region, _shifted(margins, earlier.x, earlier.x)
+        region, found = earlier.region, _shifted(margins, earlier.uncorrected, earlier.uncorrected)
     for round_ in range(_ROUNDS):
         scoring, x = _Scoring(margins, found.x), found.x.copy()
         for column in np.flatnonzero(design.regional).tolist():
@@ -83,7 +86,8 @@ def fit_regional(
         before, found = found.x, _shifted(margins, x, found.x)
         if np.abs(found.x - before).max() < _SETTLED:
             break
-    return RegionalMaximum(**vars(found), region=region, krigings=krigings)
+    corrected = replace(found, x=_without_bias(margins, found, scoring, krigings))
+    return RegionalMaximum(**vars(corrected), uncorrected=found.x, region=region, krigings=krigings)
 
 
 def _by_index(margins: ParametricMargins, start: Floats) -> tuple[Region, Maximum]:
@@ -107,6 +111,44 @@ def _by_index(margins: ParametricMargins, start: Floats) -> tuple[Region, Maximu
             region = replace(region, index=np.exp(sites.krige(sites.field(logs))(logs)))
         x[at] = x[at].mean() + region.offset(region, by_index=True)
     return region, _shifted(margins, x, start)
+
+
+def _without_bias(
+    margins: ParametricMargins, found: Maximum, scoring: _Scoring, krigings: Mapping[int, Kriging]
+) -> Floats:
+    """The coefficients with a pooled generalized Pareto shape raised by its first-order bias.
+
+    Notes
+    -----
+    From ``n`` independent excesses the shape comes out too low by ``(1 + ξ)(3 + ξ) / (1 + 3ξ) / n``.
+    A part ``(1 + ξ)² / (1 + 3ξ) / n`` of that comes from estimating the scale, and there ``1 / n``
+    is the mean variance of a site's log scale over ``1 + 2ξ``. For the rest ``n`` counts the
+    exceedances as the independent ones that would vary as much. The terms are taken at no less than
+    ξ = 0, as they have a pole below it.
+
+    References
+    ----------
+    Giles, D. E., Feng, H. and Godwin, R. T. (2016). Bias-corrected maximum likelihood estimation of
+    the parameters of the generalized Pareto distribution. Communications in Statistics 45, 2465-2483.
+    """
+    design, record = margins.first_rows.design, margins.record
+    at = design.positions("shape")
+    if record.is_maxima or len(at) != 1 or found.held[at].any() or found.stop is not Stop.CONVERGED:
+        return found.x
+    ((column, kriging),) = krigings.items()
+    shape, scores = max(float(found.x[at[0]]), 0.0), scoring.scores[column]
+    by_step = np.bincount(record.cells.step, scores - scores.mean(), record.n_steps)
+    inverse_count = spread_of(by_step[:, None]).errors[0] ** 2 / (len(scores) * (scores @ scores))
+    variance = np.average(kriging.error.sd**2 + kriging.noise**2, weights=record.n_counted)
+    bias = (
+        (1 + shape)
+        / (1 + 3 * shape)
+        * (2 * inverse_count + variance * (1 + shape) / (1 + 2 * shape))
+    )
+    # The other coefficients follow the shape along the likelihood's ridge.
+    pooled, place = _pooled(design)
+    ridge = (found.inverse @ np.eye(pooled.size)[place[at[0]]])[place]
+    return np.asarray(found.x + bias * ridge / ridge[at[0]])
 
 
 def _shifted(margins: ParametricMargins, x: Floats, fallback: Floats) -> Maximum:
@@ -248,7 +290,7 @@ def regional_influence(
     then move by ``H⁻¹ (U_t - H₁₂ A I⁻¹ U_t)``. What they do to the working values is nearly the
     same at all sites, and so is taken up by the shift. The weights count as known.
     """
-    design, scoring = margins.first_rows.design, _Scoring(margins, first.x)
+    design, scoring = margins.first_rows.design, _Scoring(margins, first.uncorrected)
     size, inverse = rest.size, first.inverse
     pooled, place = _pooled(design)
     # The pooled coefficients' response to a score, as sparse + right.T @ corner @ right.

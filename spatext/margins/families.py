@@ -89,8 +89,8 @@ class GeneralizedPareto(Family):
         Whether a formula for the scale gives its logarithm or the scale itself.
     rate : {"constant", "varying"}, optional
         Whether the pairwise likelihood takes one exceedance rate a site, or lets it follow the
-        formulas' time covariates. Use ``"varying"`` where seasons or trends are strong, or differ
-        between sites. By default it varies only where a rule is regional.
+        formulas' time covariates. Use ``"varying"`` where seasons or trends differ between sites.
+        By default it varies only where a rule is regional.
 
     Notes
     -----

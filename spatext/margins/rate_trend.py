@@ -50,7 +50,7 @@ class RateTrend:
     def design_at(self, regimes: Ints, sites: Ints) -> Floats:
         """(cells, coefficients): `design` at cells, which each have a regime and a site."""
         picked = [c[regimes, sites if c.shape[1] > 1 else 0] for c in self.columns]
-        return np.column_stack(picked) @ self.mixing - self.centres[sites]
+        return np.asarray(np.column_stack(picked) @ self.mixing - self.centres[sites])
 
     def changes(self, regimes: Ints, sites: Ints, moves: Floats) -> Floats:
         """(rows, sites): that logarithm's change, at each row's regime and coefficients' move."""

@@ -31,6 +31,12 @@ def assert_same(found, res):
             },
         ),
         (
+            "--scale '~ site + year' --rate varying",
+            sx.LedfordTawn,
+            BR,
+            {"margins": sx.GeneralizedPareto("~ site + year", rate="varying")},
+        ),
+        (
             "--likelihood rt --exact --threshold 20 --cutoff 50 --process Smith --isotropic",
             sx.RootzenTajvidi,
             sx.Smith(isotropic=True),
@@ -212,6 +218,8 @@ def test_a_failed_write_does_not_lose_the_fit(spatext, rain_file, monkeypatch):
         ("--threshold 5 --pooled", "--pooled applies to a quantile"),
         ("--margins ranks --shape 0", "--shape is for fitted margins"),
         ("--margins ranks --joint", "--joint is for fitted margins"),
+        ("--rate varying", "--rate varying the exceedance rate follows"),
+        ("--likelihood maxima --rate varying", "--rate does not apply"),
         ("--link log", "--link needs a formula"),
         ("--cov-type iid --window 3", "--window does not apply"),
         ("--seed 0", "--seed needs --cov-type bootstrap"),

@@ -220,11 +220,11 @@ def _noise(geometry: Geometry, parts: sparse.csc_array, variances: Floats) -> Sc
         sizes, pairs = np.sqrt(np.diag(products)), np.triu_indices(len(block), 1)
         correlations.append((products / np.outer(sizes, sizes))[pairs])
         distances.append(distances_among(geometry, block)[pairs])
-    decay = _decay(np.concatenate(distances), np.concatenate(correlations))
-    return Scatter(np.sqrt(max(2 * long - short, short, inflation(1)) * variances), *decay)
+    fall = decay(np.concatenate(distances), np.concatenate(correlations))
+    return Scatter(np.sqrt(max(2 * long - short, short, inflation(1)) * variances), *fall)
 
 
-def _decay(distances: Floats, correlations: Floats) -> tuple[float, float]:
+def decay(distances: Floats, correlations: Floats) -> tuple[float, float]:
     """The least-squares ``shared * exp(-distance / reach)``."""
     typical = float(np.median(distances)) or 1.0
 

@@ -25,6 +25,7 @@ from spatext.fitting.season_coverage import partly_covered
 from spatext.fitting.site_margins import smoothing_errors
 from spatext.fitting.yearly_maxima import yearly_misfit
 from spatext.margins.bulk import Bulk
+from spatext.margins.covariate_tables import tabulate
 from spatext.margins.curves import Surface, Tails
 from spatext.margins.design import Predictor
 from spatext.margins.parametric import ParametricMargins
@@ -51,6 +52,8 @@ def build_state(fit: Fit) -> RiskState:
         )
         for slot, predictor in enumerate(design.predictors)
     }
+    formulas = [(p.basis, surfaces[p.parameter.name].columns) for p in design.predictors if p.basis]
+    calendar = replace(calendar, covariates=tabulate(formulas, regime_steps))
     by_step = fit.cov_type != "bootstrap"
     trend = None
     if not record.is_maxima:
@@ -121,14 +124,15 @@ def _calendar(problem: Problem) -> tuple[Ints, Calendar]:
         # No storm was merged where nothing was observed, so those steps would dilute the mean.
         span = float(timeline.spans[observed].mean())
         per_year = per_year and per_year * float(timeline.spans.mean()) / span
+    calendar = Calendar(per_year, np.empty(0), np.empty(0, int), span, int(observed.sum()), ())
     bases = [predictor.basis for predictor in problem.layout.design.predictors]
     places = [basis.distinct_steps()[1] for basis in bases if basis and basis.varies_in_time]
     if not places:
-        return np.zeros(1, dtype=int), Calendar(per_year, np.empty(0), np.empty(0, dtype=int), span)
+        return np.zeros(1, dtype=int), calendar
     _, steps, regimes = np.unique(places, axis=1, return_index=True, return_inverse=True)
     labels = timeline.ticks if timeline.season_year is None else timeline.season_year
     labels = recorded_labels(labels.astype(float), observed)
-    return steps, Calendar(per_year, labels, regimes.ravel(), span)
+    return steps, replace(calendar, labels=labels, regimes=regimes.ravel())
 
 
 def _unlike_rates(problem: Problem, trend: RateTrend, regimes: Ints) -> bool:

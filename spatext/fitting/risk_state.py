@@ -13,6 +13,7 @@ from spatext.core.notes import Note
 from spatext.covariance.uncertainty import Uncertainty
 from spatext.data import Geometry
 from spatext.margins.clustering import ExtremalIndex
+from spatext.margins.covariate_tables import CovariateTable
 from spatext.margins.curves import Tails
 from spatext.margins.kriging import Scatter
 from spatext.margins.rate_trend import RateTrend
@@ -37,6 +38,10 @@ class Calendar:
     regimes: Ints
     #: The mean number of the data's steps in a declustered step, or in a block of so many; else 1.
     span: float
+    #: The steps at which any site was observed.
+    n_observed: int
+    #: Those of the regimes. None if a saved fit lacks them.
+    covariates: tuple[CovariateTable, ...] | None
 
 
 @dataclass(frozen=True)

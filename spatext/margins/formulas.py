@@ -80,6 +80,16 @@ class FormulaBasis:
     def varies_in_time(self) -> bool:
         return bool(self._time)
 
+    @property
+    def time_covariates(self) -> Mapping[str, Any]:
+        return self._time
+
+    def is_categorical(self, name: str) -> bool:
+        """Whether some term takes this covariate's values as categories."""
+        factors = self._spec.encoder_state.items()
+        word = re.compile(rf"(?<!\w){re.escape(name)}(?!\w)")
+        return any(kind.value == "categorical" and word.search(k) for k, (kind, _) in factors)
+
     def distinct_steps(self) -> tuple[Ints, Ints]:
         """A step for each distinct set of time covariates, and each step's place among those."""
         codes = [np.unique(values, return_inverse=True)[1] for values in self._time.values()]
@@ -106,14 +116,14 @@ class FormulaBasis:
                 "in I(year - 1990), or use center() or standardize()."
             )
 
-    def evaluate(self, site: Ints, step: Ints) -> Floats:
-        """The formula's own columns at some cells."""
+    def evaluate(self, site: Ints, step: Ints, given: Mapping[str, Any] | None = None) -> Floats:
+        """The formula's own columns at some cells, where time covariates may be `given`."""
         import pandas as pd
 
         # Without time covariates one row a site will do.
         rows = site if self._time else np.arange(self._n_sites)
         columns = {name: values[rows] for name, values in self._site.items()}
-        columns |= {name: values[step] for name, values in self._time.items()}
+        columns |= {name: values[step] for name, values in self._time.items()} | dict(given or {})
         frame = pd.DataFrame(columns, index=pd.RangeIndex(len(rows)))
         for name in frame.columns[frame.isna().any()]:
             raise DataError(

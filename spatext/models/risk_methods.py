@@ -12,8 +12,9 @@ from spatext.core.errors import DataError
 from spatext.fitting.fit import Fit
 from spatext.report import maps
 from spatext.risk.areal import areal_return_level
+from spatext.risk.climate import At
 from spatext.risk.joint import joint_exceedance
-from spatext.risk.levels import return_level, simulate
+from spatext.risk.levels import level_change, return_level, simulate
 from spatext.risk.question import Question
 
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ class RiskMethods:
         period: ArrayLike,
         *,
         alpha: float = 0.05,
-        at: float | None = None,
+        at: At = None,
         steps_per_year: float | None = None,
         extremal_index: Any = None,
     ) -> xr.DataArray:
@@ -44,9 +45,11 @@ class RiskMethods:
             In years, above 1, and long enough for the level to lie above the threshold.
         alpha : float, default 0.05
             Significance level: 0.05 gives a 95% interval.
-        at : int, optional
+        at : int or mapping, optional
             For margins with time covariates, the year of the record to answer for: by default
-            the last that was observed about wholly. Without dates, a time label.
+            the last that was observed about wholly. Without dates, a time label. Or values of the
+            covariates, such as ``{"gmt": 2.0}``, with a warning outside their fitted range. Any
+            others stay as in that last year, so a season keeps its cycle.
         steps_per_year : float, optional
             For data without dates, how many steps make a year, counted before any declustering.
             For maxima, how many blocks; without it their periods are in blocks.
@@ -90,6 +93,56 @@ class RiskMethods:
         )
         return return_level(question, period)
 
+    def level_change(
+        self,
+        period: ArrayLike,
+        *,
+        at: At,
+        baseline: At,
+        alpha: float = 0.05,
+        steps_per_year: float | None = None,
+        extremal_index: Any = None,
+    ) -> xr.DataArray:
+        """The ratio of each site's return level in one climate to that in another.
+
+        Parameters
+        ----------
+        period : float or sequence of float
+            In years, as for `return_level`.
+        at, baseline : int or mapping
+            Each a year of the record, or values of the time covariates such as ``{"gmt": 2.0}``.
+        alpha, steps_per_year, extremal_index
+            As for `return_level`.
+
+        Returns
+        -------
+        xarray.DataArray
+            The level `at` over the level at the `baseline`, so 1.07 is a rise of 7%. It is labelled
+            as `return_level` is, with the interval in `lower` and `upper`.
+
+        Raises
+        ------
+        DataError
+            If the margins follow no time covariate, or a level is not positive.
+
+        Notes
+        -----
+        The interval is by the delta method on the ratio's logarithm. The two levels rest on the
+        same estimates, so it is far narrower than their own intervals suggest.
+        """
+        question, base = (
+            Question.of(
+                self._fit,
+                alpha=alpha,
+                at=value,
+                steps_per_year=steps_per_year,
+                extremal_index=extremal_index,
+                at_name=name,
+            )
+            for name, value in (("at", at), ("baseline", baseline))
+        )
+        return level_change(question, base, period)
+
     def joint_exceedance(
         self,
         sites: Any = None,
@@ -99,7 +152,7 @@ class RiskMethods:
         at_least: int | None = None,
         given: Any = None,
         alpha: float = 0.05,
-        at: float | None = None,
+        at: At = None,
         steps_per_year: float | None = None,
         extremal_index: Any = None,
         draws: int | None = None,
@@ -172,7 +225,7 @@ class RiskMethods:
         *,
         weights: Any = None,
         alpha: float = 0.05,
-        at: float | None = None,
+        at: At = None,
         steps_per_year: float | None = None,
         extremal_index: Any = None,
         draws: int | None = None,
@@ -219,7 +272,7 @@ class RiskMethods:
         rng: int | np.random.Generator | None = None,
         *,
         persistence: float = 0.0,
-        at: float | None = None,
+        at: At = None,
     ) -> xr.DataArray:
         """Synthetic fields at the fitted sites, in the data's units (mm a step for rain).
 
@@ -235,7 +288,7 @@ class RiskMethods:
         persistence : float, default 0
             As for ``Process.simulate``. The steps are independent at 0; one less the extremal index
             gives storms of the observed mean length.
-        at : int, optional
+        at : int or mapping, optional
             As for `return_level`.
 
         Returns

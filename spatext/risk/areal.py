@@ -79,6 +79,7 @@ def areal_return_level(
                 periods.dims, value.reshape(periods.shape), units
             )
     notes = [about_answers.meaning_of_mean(state.observations), *bound_notes(state)]
+    notes += question.beyond_record(periods.values.max())
     notes += precision_notes(errors / span, "the level", area.draws.draws)
     attrs = question.attrs(*notes, together=True)
     return xr.Dataset(variables, question.coords | {"period": periods}, attrs)

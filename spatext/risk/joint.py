@@ -50,7 +50,9 @@ def joint_exceedance(
 
     if level is not None:
         own = levels[reached]
-        answer = _answer(Slots(question, question.curves.storms(own), own), events, storms)
+        per_step = question.curves.storms(own)
+        answer = _answer(Slots(question, per_step, own), events, storms)
+        notes += question.beyond_record(_needed_period(question, per_step, events[-1]))
         answer = answer.drop_vars("level").assign(level=xr.Variable("site", levels, question.units))
     else:
         periods = question.periods(period)
@@ -60,6 +62,7 @@ def joint_exceedance(
         ]
         answer = xr.concat(each, "period") if periods.ndim else each[0]
         answer = answer.assign_coords(period=periods)
+        notes += question.beyond_record(periods.values.max())
     notes += [about_answers.meaning_of_together(state.observations), *bound_notes(state)]
     bounded, answer = answer["bounded"].values, answer.drop_vars("bounded")
     for k, name in enumerate(("rate", "conditional")[: len(events)]):
@@ -89,6 +92,14 @@ def _events(question: Question, at_least: Any, given: Any) -> tuple[Question, li
         sites = np.r_[sites, condition]
     required = int(np.flatnonzero(sites == condition[0])[0])
     return replace(question, sites=sites), [event, replace(event, required=required)]
+
+
+def _needed_period(question: Question, storms: Floats, event: Event) -> float:
+    """The longest period among the commonest levels that are enough for the event."""
+    rarest = np.sort(storms[: event.n_counted])[-event.at_least]
+    if event.required is not None:
+        rarest = min(rarest, storms[event.required])
+    return float(-1 / np.expm1(-rarest * question.steps_per_year))
 
 
 def _among(event: Event, kept: Bools) -> Event:

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from spatext.core.arguments import generator
-from spatext.core.arrays import Floats, column_batches
-from spatext.core.notes import about_answers, warn
+from spatext.core.arrays import Floats, Ints, column_batches
+from spatext.core.errors import DataError
+from spatext.core.notes import Note, about_answers, warn
+from spatext.core.text import listing
 from spatext.margins.bulk import Bulk, WholeMargins
 from spatext.margins.curves import Curves, index_gradients
+from spatext.risk.climate import require_time_covariates, steady_notes
 from spatext.risk.intervals import Gradient, skewed
 from spatext.risk.question import Question
 
@@ -20,19 +24,65 @@ from spatext.risk.question import Question
 def return_level(question: Question, period: Any) -> xr.DataArray:
     periods = question.periods(period)
     levels, lower, upper = band(question, question.storms(periods))
-    notes = []
-    if (unknown := np.isnan(lower).any(axis=0)).any():
+    attrs = {"long_name": "return level"} | question.attrs(*_notes(question, periods, lower))
+    found = _labelled(question, periods, (levels, lower, upper), question.units)
+    return found.rename("return_level").assign_attrs(attrs)
+
+
+def level_change(question: Question, baseline: Question, period: Any) -> xr.DataArray:
+    """The ratio of two climates' levels. They share estimates, so their errors mostly cancel."""
+    require_time_covariates(question.state.calendar, "level_change compares two climates")
+    periods = question.periods(period)
+    numbers = _numbers((periods.size, len(question.sites)))
+    ratios, gradient = np.ones(numbers.shape), Gradient(question, numbers.size)
+    for side, power in ((question, 1), (baseline, -1)):
+        storms = side.storms(periods)
+        levels = side.curves.levels(storms)
+        if (low := (levels <= 0).any(axis=0)).any():
+            raise DataError(
+                f"The level is zero or less at {listing(side.ids[low])}, so a ratio means "
+                "nothing. Subtract two answers of return_level instead."
+            )
+        ratios *= levels**power
+        _add_gradients(gradient, side, partial(_scaled, storms, power / levels), numbers)
+    factors = np.exp(np.minimum(gradient.half_widths()[numbers], 300.0))
+    notes = _notes(question, periods, factors)
+    own = question.cautions(together=False, yearly=True)
+    for note in baseline.cautions(together=False, yearly=True) + steady_notes(question.state):
+        notes += [] if note in own + notes else [note]
+    attrs = question.attrs(*notes, about_answers.baseline_at(baseline.at))
+    found = _labelled(
+        question, periods, (ratios, ratios / factors, ratios * factors), {"units": "1"}
+    )
+    attrs |= {"long_name": "ratio of return levels", "baseline": baseline.at}
+    return found.rename("level_change").assign_attrs(attrs)
+
+
+def _scaled(storms: Floats, factors: Floats, curves: Curves) -> Floats:
+    return factors * curves.levels(storms)
+
+
+def _notes(question: Question, periods: xr.Variable, ends: Floats) -> list[Note]:
+    notes = question.beyond_record(periods.values.max())
+    if (unknown := np.isnan(ends).any(axis=0)).any():
         notes.append(about_answers.no_interval(question.ids[unknown]))
     if question.state.left_out:
         notes.append(about_answers.not_fitted(question.state.left_out))
+    return notes
+
+
+def _labelled(
+    question: Question, periods: xr.Variable, found: tuple[Floats, ...], units: dict[str, str]
+) -> xr.DataArray:
+    """From (periods, sites) values and their intervals' ends."""
+    values, lower, upper = found
     dims, shape = (*periods.dims, "site"), (*periods.shape, -1)
     coords = question.coords | {
         "period": periods,
-        "lower": xr.Variable(dims, lower.reshape(shape), question.units),
-        "upper": xr.Variable(dims, upper.reshape(shape), question.units),
+        "lower": xr.Variable(dims, lower.reshape(shape), units),
+        "upper": xr.Variable(dims, upper.reshape(shape), units),
     }
-    attrs = {"long_name": "return level"} | question.units | question.attrs(*notes)
-    return xr.DataArray(levels.reshape(shape), coords, dims, "return_level", attrs)
+    return xr.DataArray(values.reshape(shape), coords, dims, attrs=units)
 
 
 def band(question: Question, storms: Floats) -> tuple[Floats, Floats, Floats]:
@@ -47,13 +97,22 @@ def band(question: Question, storms: Floats) -> tuple[Floats, Floats, Floats]:
 
 def half_widths(question: Question, answer: Callable[[Curves], Floats]) -> Floats:
     """By the delta method, for (rows, sites) answers that each rest on one site's margin."""
-    by_index = index_gradients(answer, question.curves)
-    # Numbered site by site, so that a batch of answers shares few estimates.
-    numbers = np.arange(by_index[0].size).reshape(by_index[0].shape[::-1]).T
+    numbers = _numbers(answer(question.curves).shape)
     gradient = Gradient(question, numbers.size)
-    gradient.add_margins(question.gradients(answer), numbers)
-    gradient.add_indices(by_index, numbers)
+    _add_gradients(gradient, question, answer, numbers)
     return gradient.half_widths()[numbers]
+
+
+def _numbers(shape: tuple[int, ...]) -> Ints:
+    """Site by site, so that a batch of answers shares few estimates."""
+    return np.arange(np.prod(shape)).reshape(shape[::-1]).T
+
+
+def _add_gradients(
+    gradient: Gradient, question: Question, answer: Callable[[Curves], Floats], numbers: Ints
+) -> None:
+    gradient.add_margins(question.gradients(answer), numbers)
+    gradient.add_indices(index_gradients(answer, question.curves), numbers)
 
 
 def spans(curves: Curves, levels: Floats) -> Floats:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -21,16 +20,20 @@ from spatext.data.site_values import by_site, finite_numbers
 from spatext.fitting.fit import Fit
 from spatext.fitting.risk_state import (
     SHORT_BLOCKS,
-    Calendar,
     RiskState,
-    whole_years,
 )
 from spatext.margins.clustering import ExtremalIndex
 from spatext.margins.curves import Curves
+from spatext.risk.climate import At, climate_at
 
 _RELATIVE = ("scale", "rate")
 _STEPS_PER_YEAR = Parameter("steps_per_year", POSITIVE)
 LONGEST_PERIOD = 1e9
+#: A record supports periods of so many times its length; fewer where it has so few years that it
+#: cannot show how years differ.
+_REACH, _SHORT_REACH, _FEW_YEARS = 40, 10, 5
+#: From 0.5 the variance is infinite. Rain's shape is seldom above 0.3.
+_HEAVY_SHAPE = 0.4
 
 
 @dataclass(frozen=True)
@@ -41,8 +44,9 @@ class Question:
     sites: Ints
     regimes: Ints
     shares: Floats
-    #: The year that time covariates are taken from, if there are any.
-    at: float | None
+    #: The year that time covariates are taken from, or their given values; and what that means.
+    at: float | str | None
+    at_notes: tuple[Note, ...]
     given_steps: float | None
     alpha: float
     #: The fit's `misfit`, which only answers about several sites wait for.
@@ -55,9 +59,10 @@ class Question:
         sites: Any = None,
         *,
         alpha: float = 0.05,
-        at: float | None = None,
+        at: At = None,
         steps_per_year: float | None = None,
         extremal_index: Any = None,
+        at_name: str = "at",
     ) -> Question:
         if fit.risk is None:
             raise DataError(
@@ -75,8 +80,15 @@ class Question:
                 )
             if state.observations == "storms":
                 steps_per_year /= state.calendar.span
-        year = _choose_year(state.calendar, at)
-        return cls(state, places, *year, steps_per_year, ALPHA.check(alpha), lambda: fit.misfit)
+        climate = climate_at(state, at, at_name)
+        return cls(
+            climate.state,
+            places,
+            *climate[1:],
+            steps_per_year,
+            ALPHA.check(alpha),
+            lambda: fit.misfit,
+        )
 
     @property
     def ids(self) -> Any:
@@ -175,6 +187,14 @@ class Question:
             )
         return storms
 
+    def beyond_record(self, period: float) -> list[Note]:
+        """A note if the level of this period is far beyond what the record supports."""
+        years = self.state.calendar.n_observed / self.steps_per_year
+        reach = years * (_SHORT_REACH if years < _FEW_YEARS else _REACH)
+        if period <= reach or not self.state.tails.surfaces:
+            return []
+        return [about_answers.beyond_record(period, years, self.period_unit)]
+
     def attrs(self, *notes: Note, together: bool = False) -> dict[str, Any]:
         """What an answer says of itself. It warns of what may make the answer far off.
 
@@ -188,8 +208,7 @@ class Question:
             said.append(about_answers.short_blocks(self.steps_per_year))
         if unit == "block":
             said.append(about_answers.periods_in_blocks())
-        if self.at is not None:
-            said.append(about_answers.covariates_at(self.at))
+        said += [note for note in self.at_notes if note.severity == "info"]
         if state.trend:
             said.append(about_answers.rate_follows_covariates())
         attrs = {
@@ -222,6 +241,11 @@ class Question:
         ]
         if applies["dependence"]:
             cautions += [note for note in self.misfit() if self._has_pairs_of(note)]
+        cautions += [note for note in self.at_notes if note.severity != "info"]
+        if "shape" in self.state.tails.surfaces:
+            shapes = self.curves.typical("shape")
+            if (heavy := shapes >= _HEAVY_SHAPE).any():
+                cautions.append(about_answers.heavy_tail(self.ids[heavy], shapes.max()))
         of_blocks = self.state.observations == "blocks"
         if (partial := self.state.part_year[self.sites]).any():
             yearly_maxima = of_blocks and not self._has_short_blocks
@@ -274,34 +298,3 @@ def find_sites(state: RiskState, sites: Any) -> Ints:
     if names.empty or names.has_duplicates:
         raise DataError("Name at least one site, and each site only once.")
     return places
-
-
-def _choose_year(calendar: Calendar, at: Any) -> tuple[Ints, Floats, float | None]:
-    """The regimes of the year `at`, their shares of its steps, and that year."""
-    if at is not None and (isinstance(at, bool) or not isinstance(at, Real)):
-        raise DataError(f"at is {at!r}; give a year of the record, such as 2005.")
-    if not calendar.labels.size:
-        return np.zeros(1, dtype=int), np.ones(1), None
-    recorded = ~np.isnan(calendar.labels)
-    labels, by_step = calendar.labels[recorded], calendar.regimes[recorded]
-    whole, first, last = whole_years(labels), labels.min(), labels.max()
-    year = float(whole[-1] if at is None else at)
-    regimes, steps = np.unique(by_step[labels == year], return_counts=True)
-    if not regimes.size and first < year < last:
-        raise DataError(
-            f"at is {year:.12g}, for which the fit has no values; give a year (without dates, a "
-            f"time label) that has some. The nearest are {labels[labels < year].max():.12g} and "
-            f"{labels[labels > year].min():.12g}."
-        )
-    if not regimes.size:
-        raise DataError(
-            f"at is {year:.12g}, which is not in the observed record; give a year (without dates, "
-            f"a time label) from {first:.12g} to {last:.12g}. Trends are not extrapolated."
-        )
-    seasonal = (np.diff(by_step) != 0) & (np.diff(labels) == 0)
-    if seasonal.any() and year not in whole:
-        raise DataError(
-            f"The covariates change within a year, and the record has only part of {year:.12g}. "
-            f"Give a whole year, such as at={whole[-1]:.12g}."
-        )
-    return regimes, steps / steps.sum(), year

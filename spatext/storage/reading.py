@@ -22,6 +22,7 @@ from spatext.data.observed import ObservedMask
 from spatext.fitting.fit import Fit, SummaryInfo
 from spatext.fitting.risk_state import Calendar, RiskState, SiteError
 from spatext.margins.bulk import Bulk
+from spatext.margins.covariate_tables import CovariateTable
 from spatext.margins.curves import Surface, Tails
 from spatext.margins.kriging import Scatter
 from spatext.margins.rate_trend import RateTrend
@@ -139,7 +140,7 @@ def _risk(
         variable=tree["variable"],
         attrs=tree["attrs"],
         observations=tree["observations"],
-        calendar=Calendar(tree["steps_per_year"], tree["labels"], tree["regimes"], tree["span"]),
+        calendar=_calendar(tree),
         threshold=tree["threshold"],
         rate=tree["rate"],
         tails=Tails(
@@ -164,6 +165,14 @@ def _risk(
             SiteError(Scatter(e["sd"], e["shared"], e["reach"]), e["moves"])
             for e in tree["site_errors"]
         ),
+    )
+
+
+def _calendar(tree: dict[str, Any]) -> Calendar:
+    tables = tree["covariates"]
+    return Calendar(
+        *(tree[key] for key in ("steps_per_year", "labels", "regimes", "span", "n_observed")),
+        None if tables is None else tuple(CovariateTable(**table) for table in tables),
     )
 
 

@@ -55,6 +55,8 @@ def migrate(tree: dict[str, Any]) -> dict[str, Any]:
         risk = risk | {
             "notes": notes,
             "site_errors": [],
+            "covariates": None,
+            "n_observed": risk["index_influence"]["shape"][0],
             # Each site's index was its own, and the same at all levels.
             "index_fading": 0.0,
             "index_loadings": np.zeros_like(risk["extremal_index"]),

@@ -158,6 +158,8 @@ def _risk(fit: Fit, state: RiskState) -> dict[str, Any]:
         "labels": calendar.labels,
         "regimes": calendar.regimes,
         "span": calendar.span,
+        "n_observed": calendar.n_observed,
+        "covariates": calendar.covariates and [asdict(table) for table in calendar.covariates],
         "threshold": state.threshold,
         "rate": state.rate,
         "fixed": tails.fixed,

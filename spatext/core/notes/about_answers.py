@@ -136,6 +136,54 @@ def covariates_at(year: float) -> str:
 
 
 @note("info", "answer")
+def covariates_given(given: str, others: Sequence[str], year: float) -> str:
+    rest = f", and {listing(others)} as in {year:.12g}" if others else ""
+    return f"The answer is for a year with {given}{rest}."
+
+
+@note("info", "answer")
+def baseline_at(baseline: float | str) -> str:
+    words = f"a year with {baseline}" if isinstance(baseline, str) else f"{baseline:.12g}"
+    return f"The baseline is {words}."
+
+
+@note("warning", "answer")
+def covariate_extrapolated(name: str, value: float, low: float, high: float) -> str:
+    return (
+        f"{name} = {value:.6g} is outside the fitted range, {low:.4g} to {high:.4g}. The answer "
+        "and its interval assume that the margins' formula still holds there. Fit data that reach "
+        "that far, such as a climate model's."
+    )
+
+
+@note("warning", "answer")
+def steady_location() -> str:
+    return (
+        "The GEV's location follows no time covariate, though it carries most of any change. So "
+        "levels hardly differ between climates, whatever the data say. Let it follow them too, as "
+        "GEV(loc='regional', scale='regional') does."
+    )
+
+
+@note("warning", "answer")
+def beyond_record(period: float, years: float, unit: str) -> str:
+    return (
+        f"A level that is passed once in {period:,.6g} {unit}s is far beyond what a record of "
+        f"{years:.3g} {unit}s supports. It rests on the form of the fitted tail, and may be off by "
+        "more than its interval says. Ask about a commoner level, or fit a longer record."
+    )
+
+
+@note("warning", "answer")
+def heavy_tail(sites: Sequence[str], shape: float) -> str:
+    return (
+        f"The shape is as high as {shape:.2f} at {listing(sites)}. From 0.5 on a tail has no "
+        "finite variance, and rain's is seldom above 0.3, so rare levels may be far too high. "
+        "Check the largest values, and share one shape among more sites or fix it."
+    )
+
+
+@note("info", "answer")
 def rate_follows_covariates() -> str:
     return "The exceedance rate follows them too, with slopes that the sites share."
 

@@ -90,6 +90,10 @@ class FormulaBasis:
         word = re.compile(rf"(?<!\w){re.escape(name)}(?!\w)")
         return any(kind.value == "categorical" and word.search(k) for k, (kind, _) in factors)
 
+    @property
+    def varies_in_space(self) -> bool:
+        return bool(self._site)
+
     def distinct_steps(self) -> tuple[Ints, Ints]:
         """A step for each distinct set of time covariates, and each step's place among those."""
         codes = [np.unique(values, return_inverse=True)[1] for values in self._time.values()]

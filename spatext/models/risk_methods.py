@@ -137,9 +137,9 @@ class RiskMethods:
                 at=value,
                 steps_per_year=steps_per_year,
                 extremal_index=extremal_index,
-                at_name=name,
+                is_baseline=is_baseline,
             )
-            for name, value in (("at", at), ("baseline", baseline))
+            for value, is_baseline in ((at, False), (baseline, True))
         )
         return level_change(question, base, period)
 

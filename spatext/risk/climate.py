@@ -32,11 +32,14 @@ class Climate(NamedTuple):
     notes: tuple[Note, ...]
 
 
-def climate_at(state: RiskState, at: Any, argument: str = "at") -> Climate:
+def climate_at(state: RiskState, at: Any, is_baseline: bool = False) -> Climate:
+    argument = "baseline" if is_baseline else "at"
+    if is_baseline:
+        _require_time_covariates(state.calendar, "level_change compares two climates")
     if not isinstance(at, Mapping):
         regimes, shares, year = _choose_year(state.calendar, at, argument)
         notes = () if year is None else (about_answers.covariates_at(year),)
-        return Climate(state, regimes, shares, year, notes)
+        return Climate(state, regimes, shares, year, notes + _steady(state) * is_baseline)
     tables = _tables(state.calendar, at, argument)
     regimes, shares, year = _choose_year(state.calendar, None, argument)
     assert year is not None
@@ -55,7 +58,7 @@ def climate_at(state: RiskState, at: Any, argument: str = "at") -> Climate:
         for name, x in given.items()
     )
     others = [name for name in tables if name not in given]
-    said = [about_answers.covariates_given(label, others, year), *steady_notes(state)]
+    said = [about_answers.covariates_given(label, others, year), *_steady(state)]
     recorded = state.calendar.regimes[~np.isnan(state.calendar.labels)]
     for name, value in given.items():
         low, high = (float(end(tables[name].values[recorded])) for end in (np.min, np.max))
@@ -65,7 +68,7 @@ def climate_at(state: RiskState, at: Any, argument: str = "at") -> Climate:
     return Climate(changed, np.arange(len(first)), shares, label, tuple(said))
 
 
-def require_time_covariates(calendar: Calendar, need: str) -> None:
+def _require_time_covariates(calendar: Calendar, need: str) -> None:
     if not calendar.labels.size:
         raise DataError(
             f"{need}, but the fit's margins follow no time covariate. Join one with "
@@ -74,17 +77,17 @@ def require_time_covariates(calendar: Calendar, need: str) -> None:
         )
 
 
-def steady_notes(state: RiskState) -> list[Note]:
+def _steady(state: RiskState) -> tuple[Note, ...]:
     """A note if the fit cannot show how maxima differ between climates."""
     loc = state.tails.surfaces.get("loc")
     steady = loc is not None and all(len(column) == 1 for column in loc.columns)
-    return [about_answers.steady_location()] if steady else []
+    return (about_answers.steady_location(),) if steady else ()
 
 
 def _tables(calendar: Calendar, at: Mapping[Any, Any], argument: str) -> dict[str, CovariateTable]:
     if not at:
         raise DataError(f"{argument} names no covariate. Give one, as in {{'gmt': 2.0}}.")
-    require_time_covariates(calendar, f"{argument} names {listing(map(repr, at))}")
+    _require_time_covariates(calendar, f"{argument} names {listing(map(repr, at))}")
     if calendar.covariates is None:
         raise DataError(
             "This fit was saved in format version 1, which lacks the covariates' values. Give "

@@ -16,7 +16,6 @@ from spatext.core.notes import Note, about_answers, warn
 from spatext.core.text import listing
 from spatext.margins.bulk import Bulk, WholeMargins
 from spatext.margins.curves import Curves, index_gradients
-from spatext.risk.climate import require_time_covariates, steady_notes
 from spatext.risk.intervals import Gradient, skewed
 from spatext.risk.question import Question
 
@@ -31,7 +30,6 @@ def return_level(question: Question, period: Any) -> xr.DataArray:
 
 def level_change(question: Question, baseline: Question, period: Any) -> xr.DataArray:
     """The ratio of two climates' levels. They share estimates, so their errors mostly cancel."""
-    require_time_covariates(question.state.calendar, "level_change compares two climates")
     periods = question.periods(period)
     numbers = _numbers((periods.size, len(question.sites)))
     ratios, gradient = np.ones(numbers.shape), Gradient(question, numbers.size)
@@ -48,8 +46,7 @@ def level_change(question: Question, baseline: Question, period: Any) -> xr.Data
     factors = np.exp(np.minimum(gradient.half_widths()[numbers], 300.0))
     notes = _notes(question, periods, factors)
     own = question.cautions(together=False, yearly=True)
-    for note in baseline.cautions(together=False, yearly=True) + steady_notes(question.state):
-        notes += [] if note in own + notes else [note]
+    notes += [n for n in baseline.cautions(together=False, yearly=True) if n not in own]
     attrs = question.attrs(*notes, about_answers.baseline_at(baseline.at))
     found = _labelled(
         question, periods, (ratios, ratios / factors, ratios * factors), {"units": "1"}

@@ -62,7 +62,7 @@ class Question:
         at: At = None,
         steps_per_year: float | None = None,
         extremal_index: Any = None,
-        at_name: str = "at",
+        is_baseline: bool = False,
     ) -> Question:
         if fit.risk is None:
             raise DataError(
@@ -80,7 +80,7 @@ class Question:
                 )
             if state.observations == "storms":
                 steps_per_year /= state.calendar.span
-        climate = climate_at(state, at, at_name)
+        climate = climate_at(state, at, is_baseline)
         return cls(
             climate.state,
             places,

@@ -99,7 +99,7 @@ def test_the_values_of_a_year_give_that_years_levels_also_from_a_file(formula, t
     at = {name: record()[name].values[10 * DAYS] for name in ("gmt", "enso", "phase")}
     at = {name: value for name, value in at.items() if name in formula}
     expected = res.return_level(50, at=1971)
-    for each in (res, sx.load_fit(res.save(tmp_path / "fit.nc"))):
+    for each in (res, sx.load(res.save(tmp_path / "fit.nc"))):
         found = each.return_level(50, at=at)
         assert_allclose([found, found.upper], [expected, expected.upper], rtol=1e-6)
 

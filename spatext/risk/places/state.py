@@ -99,6 +99,7 @@ def state_at(
         ),
         trend=trend,
         index_influence=sparse.csc_array(state.index_influence @ near.T.astype(np.float32)),
+        index_loadings=near @ state.index_loadings,
         uncertainty=_uncertainty(state, network, placed, gauged),
         notes=(*state.notes, *said, *notes),
         part_year=near @ state.part_year.astype(float) > 0.5,

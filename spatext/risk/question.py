@@ -33,7 +33,7 @@ LONGEST_PERIOD = 1e9
 #: cannot show how years differ.
 _REACH, _SHORT_REACH, _FEW_YEARS = 40, 10, 5
 #: From 0.5 the variance is infinite. Rain's shape is seldom above 0.3.
-_HEAVY_SHAPE = 0.4
+_HEAVY_SHAPE = 0.45
 
 
 @dataclass(frozen=True)

@@ -68,6 +68,7 @@ def monthly_maxima(rng, years=60):
     return z.copy(data=to_rain(30 * z.values)).assign_coords(time=time)
 
 
+@pytest.mark.filterwarnings("ignore:.*heavy_tail")
 def test_yearly_maxima_that_contradict_short_blocks_draw_a_warning_whose_advice_works(tmp_path):
     scales = np.where(TIME.month < 7, 2.0, 10.0)
     array, truth = exponential_rain(scales), true_level(100, scales[:365])

@@ -1,7 +1,7 @@
 """Answers at given values of the time covariates, and the change between two climates."""
 
-from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import spatext as sx
-from spatext.models.results import fit_of
-from tests.risk.records import DAYS, PROCESS, SITES, fit, rain, true_level, with_state
+from tests.risk.records import DAYS, PROCESS, SITES, fit, rain, true_level
 
 YEARS = np.arange(1961, 2021)
 GMT = np.linspace(0, 3, len(YEARS))
@@ -104,6 +103,14 @@ def test_the_values_of_a_year_give_that_years_levels_also_from_a_file(formula, t
         assert_allclose([found, found.upper], [expected, expected.upper], rtol=1e-6)
 
 
+def test_places_without_a_gauge_take_them():
+    places = steps("~ site + gmt + x:gmt").interp(pd.DataFrame({"x": [5.0, 20], "y": [5.0, 9]}))
+    found = places.level_change(50, at={"gmt": GMT[50]}, baseline={"gmt": GMT[10]})
+    expected = places.level_change(50, at=2011, baseline=1971)
+    assert_allclose([found, found.upper], [expected, expected.upper], rtol=1e-6)
+    assert (abs(found - 1) > 1e-3).all()
+
+
 def test_every_answer_takes_them():
     def answers(at):
         joint = steps().joint_exceedance(["S0", "S1"], level=70, at=at)
@@ -164,9 +171,9 @@ def test_a_fit_that_cannot_tell_says_so():
         fit().return_level(10, at=WARM)
     with pytest.raises(sx.DataError, match="follow no time covariate"):
         fit().level_change(10, at=1730, baseline=1710)
-    old = with_state(steps(), calendar=replace(fit_of(steps()).risk.calendar, covariates=None))
+    old = sx.load(Path(__file__).parents[1] / "storage" / "version_1" / "gridded.nc")
     with pytest.raises(sx.DataError, match="format version 1"):
-        old.return_level(10, at=WARM)
+        old.return_level(10, at={"year": 1995})
     res = sx.BlockMaxima(ensemble(2), PROCESS, margins=sx.GEV(scale="regional")).fit()
     for at, baseline in [(WARM, COOL), (2020, 1961)]:
         with pytest.warns(sx.DataWarning, match="location follows no") as caught:

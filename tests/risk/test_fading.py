@@ -39,6 +39,7 @@ def width(answer, name="rate"):
 
 @each_family
 @pytest.mark.parametrize("asked", [{"period": 10}, {"period": 10_000}, {"level": 75}], ids=str)
+@pytest.mark.filterwarnings("ignore:.*beyond_record")
 def test_a_simulated_answer_and_its_interval_are_the_exact_ones(family, asked):
     exact, simulated = (
         fitted(family).joint_exceedance(PAIR, given=g, draws=16_000, **asked) for g in (None, "S3")
@@ -87,6 +88,7 @@ def test_a_loaded_fit_answers_alike(family, tmp_path):
 
 
 @each_family
+@pytest.mark.filterwarnings("ignore:.*beyond_record")
 def test_the_area_of_one_site_has_its_own_level_and_interval(family):
     found = fitted(family).areal_return_level([5, 10_000], "S1", draws=16_000)
     own = fitted(family).return_level([5, 10_000]).sel(site="S1")
@@ -135,6 +137,7 @@ def half_width_of_log_range(res):
     return uncertainty.errors(series, 0.05)[1][0]
 
 
+@pytest.mark.filterwarnings("ignore:.*beyond_record")
 def test_the_reduction_factor_falls_for_rarer_storms():
     found = fitted("inverted").areal_return_level([2, 10_000], draws=8000)
     assert found.reduction_factor[1] < found.reduction_factor_lower[0]

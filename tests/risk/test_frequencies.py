@@ -31,6 +31,7 @@ def test_one_site_gets_the_periods_whose_interval_holds_the_level(kind, period, 
     np.testing.assert_allclose([band.upper[0], band.lower[1]], level, rtol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.*beyond_record")
 def test_a_level_near_the_end_of_a_bounded_tail_has_no_short_period_and_no_longest():
     res = fit(40, 0.5)
     tails, at = fit_of(res).risk.tails, fit_of(res).risk.tails.surfaces["shape"].positions[0, 0]

@@ -52,6 +52,7 @@ def test_every_model_finds_the_true_level_of_a_long_persistent_record():
         assert (found.upper < unclustered)[:2].all()
 
 
+@pytest.mark.filterwarnings("ignore:.*beyond_record")
 def test_the_time_step_and_the_season_set_the_steps_in_a_year():
     array = rain(40)
     hourly = array.assign_coords(time=np.datetime64("2000", "s") + 3600 * np.arange(len(array)))

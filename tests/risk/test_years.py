@@ -46,7 +46,7 @@ def test_padding_changes_no_level_nor_the_years_that_answer(fit, more_days, tmp_
         assert found.attrs["at"] == expected.attrs["at"] == 1984
         np.testing.assert_allclose(found, expected, rtol=1e-3)
         for outside in (1964, 1986):
-            with pytest.raises(sx.DataError, match=r"from 1965 to 198[45]\. Trends are not extra"):
+            with pytest.raises(sx.DataError, match=r"from 1965 to 198[45]\. A trend is extrapol"):
                 res.return_level(50, at=outside)
         with pytest.raises(sx.DataError, match="nearest are 1969 and 1971"):
             res.return_level(50, at=1970)

@@ -91,6 +91,7 @@ QUESTIONS = [
 
 
 @pytest.mark.parametrize("name", FITS)
+@pytest.mark.filterwarnings("ignore:.*beyond_record")
 def test_a_loaded_fit_gives_the_same_answers_and_the_same_file(name, tmp_path):
     res = live(name)
     loaded = sx.load(res.save(tmp_path / "fit.nc"))

@@ -22,6 +22,12 @@ def assert_close(found, expected):
     np.testing.assert_allclose(np.array(found, float), np.array(expected, float), rtol=1e-7)
 
 
+#: What the answers of that release did not warn of: a shape of 0.46, and 50 years from 40 days.
+NEW_WARNINGS = {"pulled_up.nc": "heavy_tail"} | {
+    f"totals_{kind}.nc": "beyond_record" for kind in ("reset", "rising", "resampled")
+}
+
+
 def notes_in(res):
     fit = fit_of(res)
     return [*fit.problems, *fit.notes, *(fit.risk.notes if fit.risk else ())]
@@ -55,8 +61,12 @@ def test_it_has_the_same_estimates_summary_and_answers(name, load):
         assert now.get("error", {}).get("class") == was.get("error", {}).get("class")
         for key, values in was.get("answer", {}).items():
             assert_close(now["answer"][key], values)
-        assert len(now.get("notes", [])) == len(was.get("notes", []))
-        assert [w["category"] for w in now["warnings"]] == [w["category"] for w in was["warnings"]]
+        added = NEW_WARNINGS.get(name)
+        kept = [w for w in now["warnings"] if not w["text"].endswith(f"[{added}]")]
+        n_added = len(now["warnings"]) - len(kept)
+        assert n_added == bool(added)
+        assert len(now.get("notes", [])) == len(was.get("notes", [])) + n_added
+        assert [w["category"] for w in kept] == [w["category"] for w in was["warnings"]]
 
 
 def test_every_sentence_gets_a_code_that_exists():

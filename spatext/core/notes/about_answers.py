@@ -167,8 +167,9 @@ def steady_location() -> str:
 
 @note("warning", "answer")
 def beyond_record(period: float, years: float, unit: str) -> str:
+    rounded = f"{float(f'{period:.3g}'):,.12g}"
     return (
-        f"A level that is passed once in {period:,.6g} {unit}s is far beyond what a record of "
+        f"A level that is passed once in {rounded} {unit}s is far beyond what a record of "
         f"{years:.3g} {unit}s supports. It rests on the form of the fitted tail, and may be off by "
         "more than its interval says. Ask about a commoner level, or fit a longer record."
     )

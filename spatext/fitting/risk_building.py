@@ -24,6 +24,7 @@ from spatext.fitting.season_coverage import partly_covered
 from spatext.fitting.site_margins import smoothing_errors
 from spatext.fitting.yearly_maxima import yearly_misfit
 from spatext.margins.bulk import Bulk
+from spatext.margins.covariate_tables import tabulate
 from spatext.margins.curves import Surface, Tails
 from spatext.margins.design import Predictor
 from spatext.margins.parametric import ParametricMargins
@@ -51,6 +52,8 @@ def build_state(fit: Fit) -> RiskState:
         )
         for slot, predictor in enumerate(design.predictors)
     }
+    formulas = [(p.basis, surfaces[p.parameter.name].columns) for p in design.predictors if p.basis]
+    calendar = replace(calendar, covariates=tabulate(formulas, regime_steps))
     by_step = fit.cov_type != "bootstrap"
     step_rates = problem.composite.margins.step_rates
     trend = step_rates.trend if step_rates else None
@@ -123,12 +126,13 @@ def _calendar(problem: Problem) -> tuple[Ints, Calendar]:
         # No storm was merged where nothing was observed, so those steps would dilute the mean.
         span = float(timeline.spans[observed].mean())
         per_year = per_year and per_year * float(timeline.spans.mean()) / span
+    calendar = Calendar(per_year, np.empty(0), np.empty(0, int), span, int(observed.sum()), ())
     if (found := find_regimes(problem.layout.design.predictors)) is None:
-        return np.zeros(1, dtype=int), Calendar(per_year, np.empty(0), np.empty(0, dtype=int), span)
+        return np.zeros(1, dtype=int), calendar
     steps, regimes = found
     labels = timeline.ticks if timeline.season_year is None else timeline.season_year
     labels = recorded_labels(labels.astype(float), observed)
-    return steps, Calendar(per_year, labels, regimes, span)
+    return steps, replace(calendar, labels=labels, regimes=regimes)
 
 
 def _unlike_rates(problem: Problem, trend: RateTrend, regimes: Ints) -> bool:

@@ -9,26 +9,13 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 import spatext as sx
+from tests.risk.networks import fit, inverse_distance, network
 
 PERIODS, FOLDS, NORMAL = [10, 100], 10, 1.959964
 RULES = ("regional", "site")
-RECORDS, GAUGES, PLACES, YEARS, SEASON, SHAPE = 60, 40, 20, 40, 91, 0.1
-
-
-def fit(data, rule):
-    """The margins are fitted first, so any process will do."""
-    margins = sx.GeneralizedPareto(scale=rule)
-    process = sx.BrownResnick(range=30, smooth=1)
-    return sx.LedfordTawn(data, process, margins=margins, cutoff=sx.Quantile(0.05)).fit()
-
-
-def inverse_distance(levels, distances, k=None):
-    """From (periods, gauges) levels and (places, gauges) distances, by the `k` nearest or all."""
-    weights = distances**-2.0 * (stats.rankdata(distances, axis=1) <= (k or np.inf))
-    return levels @ weights.T / weights.sum(axis=1)
+RECORDS = 100
 
 
 def compare(levels, truth, own_error, at_gauges, distances):
@@ -70,37 +57,11 @@ def leave_out(data, rule):
     return pd.concat(found)
 
 
-def network(rng, n_gauges=GAUGES, n_places=PLACES, years=YEARS):
-    """Rain at gauges on 100 km square, a table of other places, and their true levels.
-
-    The log scale has a field and a nugget and rises with elevation. The logarithm of the lower end
-    has those and others, so that the threshold tells much about the scale, but not all.
-    """
-    n = n_gauges + n_places
-    xy, elevation = rng.uniform(0, 100, (n, 2)), rng.uniform(0, 1500, n)
-    distances = np.linalg.norm(xy[:, None] - xy, axis=-1)
-    wet, other = (
-        np.linalg.cholesky(np.exp(-distances / 40) + 0.1 * np.eye(n)) @ rng.normal(size=(n, 2))
-    ).T
-    scale = 8 * np.exp(0.2 * wet + elevation / 4000)
-    start = 3 * scale * np.exp(0.3 * other)
-    process = sx.BrownResnick(range=30, smooth=1)
-    fields = process.simulate(xy[:n_gauges], years * SEASON, rng=rng)
-    rain = start[:n_gauges] + scale[:n_gauges] * (fields**SHAPE - 1) / SHAPE
-    days = pd.date_range("1960", periods=366 * years)
-    days = days[days.month.isin([9, 10, 11])][: years * SEASON]
-    rain = rain.assign_coords(time=days, elevation=("site", elevation[:n_gauges]))
-    z = -SEASON / np.log1p(-1 / np.array(PERIODS))[:, None]
-    truth = start + scale * (z**SHAPE - 1) / SHAPE
-    places = pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "elevation": elevation})[n_gauges:]
-    return rain, places, truth[:, n_gauges:], distances[n_gauges:, :n_gauges]
-
-
 def simulated(rule, rng):
-    rain, places, truth, distances = network(rng)
-    res = fit(rain, rule)
-    levels = res.interp(places).return_level(PERIODS)
-    return compare(levels, truth, 0.0, res.return_level(PERIODS).values, distances)
+    truth = network(rng)
+    res = fit(truth.rain, rule)
+    levels, at_gauges = res.interp(truth.places).return_level(PERIODS), res.return_level(PERIODS)
+    return compare(levels, truth.levels(PERIODS), 0.0, at_gauges.values, truth.distances())
 
 
 def load(file):

@@ -99,6 +99,7 @@ def state_at(
         ),
         trend=trend,
         index_influence=sparse.csc_array(state.index_influence @ near.T.astype(np.float32)),
+        index_loadings=near @ state.index_loadings,
         uncertainty=_uncertainty(state, network, placed, gauged),
         notes=(*state.notes, *said, *notes),
         part_year=near @ state.part_year.astype(float) > 0.5,
@@ -142,7 +143,9 @@ def _gauged(state: RiskState, surface: Surface) -> Gauged:
 def _threshold(state: RiskState, threshold: Floats, rate: Gauged, *, sampled: bool) -> Gauged:
     """A quantile is off by the scale times the relative error of its rate."""
     regime, gauges = np.zeros(1, dtype=int), np.arange(len(threshold))
-    scale = state.tails.curves(regime, np.ones(1), gauges).values["scale"][0]
+    scale = state.tails.curves(regime, np.ones(1), gauges, state.index_at(gauges)).values["scale"][
+        0
+    ]
     return Gauged(threshold, scale_rows(sampled * scale / rate.values, rate.jacobian))
 
 

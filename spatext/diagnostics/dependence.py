@@ -33,6 +33,7 @@ from spatext.diagnostics.empirical import (
     deep_thresholds,
     from_exceedances,
 )
+from spatext.diagnostics.step_scale import on_step_scale
 from spatext.diagnostics.trend import follows_time
 from spatext.fitting.fit import Fit
 from spatext.processes.base import is_max_stable
@@ -94,6 +95,8 @@ class Dependence:
     def tails(self) -> OrderStatistics:
         fitted, margins = self.sample.record, self.fit.problem.composite.margins
         record, values = fitted, self.sample.values
+        if margins.step_rates and self.share is not None:
+            return OrderStatistics.of(on_step_scale(self.fit, self.share))
         if not fitted.is_maxima and self.share is not None:
             share = max(self.share, self._lowest_share / 2)
             deeper = np.minimum(deep_thresholds(values, share), fitted.threshold)

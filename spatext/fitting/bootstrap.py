@@ -106,10 +106,11 @@ def draw_steps(resampling: Resampling, n_steps: int, replicate: int) -> Ints:
     assert resampling.block is not None
     edges = np.array([0, *resampling.seams, n_steps])
     lengths = np.diff(edges)
-    starts = rng.integers(n_steps, size=-(-n_steps // min(resampling.block, lengths.min())))
-    member = np.searchsorted(edges, starts, side="right") - 1
-    # A block takes a member that is shorter than itself once.
-    ends = np.cumsum(np.minimum(resampling.block, lengths[member]))
+    # A block takes a member that is shorter than itself once, and so must start there more often.
+    taken = np.repeat(np.minimum(resampling.block, lengths), lengths)
+    chances = 1 / taken / np.sum(1 / taken) if np.ptp(taken) else None
+    starts = rng.choice(n_steps, size=-(-n_steps // taken.min()), p=chances)
+    member, ends = np.searchsorted(edges, starts, side="right") - 1, np.cumsum(taken[starts])
     block = np.searchsorted(ends, np.arange(n_steps), side="right")
     ahead = np.arange(n_steps) - np.r_[0, ends][block]
     first, length = edges[member[block]], lengths[member[block]]
@@ -125,7 +126,10 @@ def _refit(job: _Job, replicate: int) -> Floats | None:
             cells.ranks_from_top() if job.values is None else ranks_among(job.values[steps], cells)
         )
 
-    composite, scarce = resample(job.composite, steps, ranks if job.ranks else None)
+    try:
+        composite, scarce = resample(job.composite, steps, ranks if job.ranks else None)
+    except DataError:
+        return None
     margins, space = composite.margins, job.space
     design = margins.rows.design
     pinned = np.zeros(design.size, dtype=bool)

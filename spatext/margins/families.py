@@ -9,8 +9,10 @@ from numpy.polynomial import polynomial
 from spatext.core.derivatives import Jet, Number, value_of
 from spatext.core.errors import DataError
 from spatext.core.parameters import POSITIVE, Parameter
+from spatext.margins.regional import is_regional
 
 LOC, SCALE, SHAPE = Parameter("loc"), Parameter("scale", POSITIVE), Parameter("shape")
+_RATES = ("constant", "varying")
 
 # log1p(v) / v and its two derivatives as power series, for where the closed forms cancel.
 _RATIO = (-1.0) ** np.arange(11) / np.arange(1, 12)
@@ -55,6 +57,11 @@ class Family:
             rule = getattr(self, parameter.name)
             if not isinstance(rule, str):
                 object.__setattr__(self, parameter.name, parameter.check(rule))
+            elif parameter is SHAPE and is_regional(rule):
+                raise DataError(
+                    "The shape cannot be regional: on real rain, one that varies from place to "
+                    "place predicts worse. Give 'pooled', which the whole region shares."
+                )
             elif rule not in ("site", "regional", "pooled") and not rule.lstrip().startswith("~"):
                 raise DataError(
                     f"{parameter.name} is {rule!r}; give 'site', 'regional', 'pooled', a number, "
@@ -75,11 +82,15 @@ class GeneralizedPareto(Family):
     ----------
     scale, shape : {"site", "regional", "pooled"}, float or str
         One value a site; the same, borrowing strength from the sites' thresholds, covariates and
-        neighbours; one for all sites; a fixed number; or a formula over site and time covariates,
+        neighbours (not the shape); one for all sites; a fixed number; or a formula over site and time covariates,
         such as ``"~ elevation + year"`` or ``"~ regional + year"``. The scale is in the data's
         units. The shape is positive for a heavy tail.
     link : {"log", "identity"}, default "log"
         Whether a formula for the scale gives its logarithm or the scale itself.
+    rate : {"constant", "varying"}, optional
+        Whether the pairwise likelihood takes one exceedance rate a site, or lets it follow the
+        formulas' time covariates. Use ``"varying"`` where seasons or trends are strong, or differ
+        between sites. By default it varies only where a rule is regional.
 
     Notes
     -----
@@ -96,7 +107,7 @@ class GeneralizedPareto(Family):
     Examples
     --------
     >>> GeneralizedPareto(scale="~ elevation", shape=0.1)
-    GeneralizedPareto(scale='~ elevation', shape=0.1, link='log')
+    GeneralizedPareto(scale='~ elevation', shape=0.1, link='log', rate=None)
     """
 
     _parameters = (SCALE, SHAPE)
@@ -105,6 +116,20 @@ class GeneralizedPareto(Family):
     shape: str | float = "pooled"
     _: KW_ONLY
     link: str = "log"
+    rate: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not (self.rate is None or (isinstance(self.rate, str) and self.rate in _RATES)):
+            raise DataError(f"rate is {self.rate!r}; give 'constant' or 'varying'.")
+
+    def _rate_varies_by_default(self) -> bool:
+        return any(map(is_regional, rules(self).values()))
+
+
+def rate_varies(family: GeneralizedPareto) -> bool:
+    """Whether the likelihood's exceedance rate is to follow any time covariates."""
+    return family._rate_varies_by_default() if family.rate is None else family.rate == "varying"
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import pandas as pd
 import spatext as sx
 from tests.risk.networks import fit, inverse_distance, network
 
-PERIODS, FOLDS, NORMAL = [10, 100], 10, 1.959964
+PERIODS, FOLDS, NORMAL = [2, 10, 100], 10, 1.959964
 RULES = ("regional", "site")
 RECORDS = 100
 

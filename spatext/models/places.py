@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -31,6 +32,8 @@ from spatext.risk.question import Question
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_NORMAL_FREEDOM = 1e9
 
 
 class Places(RiskMethods):
@@ -105,8 +108,10 @@ def _chosen(known: dict[str, Floats], names: Sequence[str] | None) -> dict[str, 
 
 
 def _margins(fit: Fit) -> xr.Dataset:
-    # An interval at this level reaches one standard error to either side.
+    # With nothing to widen it, an interval at this level reaches one standard error to each side.
     question = Question.of(fit, alpha=2 * special.ndtr(-1))
+    plain = replace(question.state.uncertainty, freedom=_NORMAL_FREEDOM, shape_floor=0.0)
+    question = replace(question, state=replace(question.state, uncertainty=plain))
     state, curves, variables = question.state, question.curves, {}
     names = {"loc": "threshold", "rate": "rate"} if "rate" in curves.values else {"loc": "loc"}
     uncertain = {*state.tails.surfaces, *(key for each in state.site_errors for key in each.moves)}

@@ -23,7 +23,7 @@ from spatext.margins.bulk import Bulk, WholeMargins
 from spatext.margins.curves import Curves, index_gradients
 from spatext.processes import Process
 from spatext.risk.draws import BATCHES, Draws, batch_error, precision_notes
-from spatext.risk.intervals import SMALL_STEP, Gradient, bound_notes, skewed
+from spatext.risk.intervals import SMALL_STEP, Gradient, bound_notes, mixed_span, skewed
 from spatext.risk.levels import spans
 from spatext.risk.question import Question
 from spatext.risk.rare import WINDOW, RareFields, weighted_error
@@ -66,8 +66,9 @@ def areal_return_level(
     errors = np.array([solution.error for solution in solutions])
     level_width, factor_width = np.split(gradient.half_widths(np.r_[errors, errors / divisor]), 2)
     span = spans(curves, at_sites) @ shares * np.where(factor > 0, factor, 1.0)
+    mixed = mixed_span(levels, level_width, span, gradient.location_widths()[: len(levels)])
     rows = {
-        "level": (levels, *skewed(levels, level_width, span), errors),
+        "level": (levels, *skewed(levels, level_width, mixed), errors),
         "reduction_factor": (factor, *skewed(factor, factor_width, abs(factor)), errors / divisor),
         "point_level": (point,),
     }

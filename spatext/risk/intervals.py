@@ -11,7 +11,7 @@ from scipy import sparse, special
 from spatext.core.arrays import Floats, Ints, column_batches
 from spatext.core.errors import DataError
 from spatext.core.notes import Note, about_answers
-from spatext.fitting.risk_state import RiskState
+from spatext.fitting.risk_state import RiskState, SiteError
 from spatext.processes import Process
 from spatext.processes.nested import idle_parameters
 from spatext.risk.question import Question
@@ -107,11 +107,29 @@ class Gradient:
                 own = normal * np.sqrt((clustering**2).sum(axis=0) + (trend**2).sum(axis=0))
                 widths[batch] = np.hypot(uncertainty.errors(series, alpha)[1], own)
         unknown = uncertainty.unknown.astype(float) @ abs(estimates)
-        others, n_sites = np.square(simulation_errors), len(state.geometry)
-        for k, error in enumerate(state.site_errors):
-            rows = slice(state.n_estimates + k * n_sites, state.n_estimates + (k + 1) * n_sites)
-            others = others + error.scatter.variances(state.geometry, self._estimates[rows])
+        others = np.square(simulation_errors) + self._missed(lambda _: True)
         return np.where(unknown > 0, np.nan, np.hypot(widths, normal * np.sqrt(others)))
+
+    def location_widths(self) -> Floats:
+        """The part of the half widths that is due to not knowing how wet the sites are."""
+        variances = self._missed(lambda error: "loc" in error.moves)
+        return np.asarray(special.ndtri(1 - self._question.alpha / 2) * np.sqrt(variances))
+
+    def _missed(self, counts: Callable[[SiteError], bool]) -> Floats:
+        """Each answer's variance from some of the errors that no step brings."""
+        state, variances = self._question.state, np.zeros(len(self._answers))
+        for k, error in enumerate(state.site_errors):
+            if counts(error):
+                first = state.n_estimates + k * len(state.geometry)
+                rows = self._estimates[first : first + len(state.geometry)]
+                variances += error.scatter.variances(state.geometry, rows)
+        return variances
+
+
+def mixed_span(level: Floats, half_width: Floats, span: Floats, location_width: Floats) -> Floats:
+    """The span for `skewed`. An error in how wet a place is scales the whole of its level."""
+    share = np.nan_to_num(location_width / np.maximum(half_width, 1e-300)) ** 2
+    return np.asarray(span / (1 - share + share * span / np.maximum(abs(level), span)))
 
 
 def skewed(value: Floats, half_width: Floats, span: Floats) -> tuple[Floats, Floats]:

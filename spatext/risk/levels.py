@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 
 from spatext.core.arguments import generator
-from spatext.core.arrays import Floats, column_batches
+from spatext.core.arrays import Floats, Ints, column_batches
 from spatext.core.notes import about_answers, warn
 from spatext.margins.bulk import Bulk, WholeMargins
 from spatext.margins.curves import Curves, index_gradients
-from spatext.risk.intervals import Gradient, skewed
+from spatext.risk.intervals import Gradient, mixed_span, skewed
 from spatext.risk.question import Question
 
 
@@ -42,18 +42,27 @@ def band(question: Question, storms: Floats) -> tuple[Floats, Floats, Floats]:
         return curves.levels(storms)
 
     levels = answer(question.curves)
-    return levels, *skewed(levels, half_widths(question, answer), spans(question.curves, levels))
+    gradient, numbers = _gradient(question, answer)
+    widths, located = gradient.half_widths()[numbers], gradient.location_widths()[numbers]
+    span = mixed_span(levels, widths, spans(question.curves, levels), located)
+    return levels, *skewed(levels, widths, span)
 
 
 def half_widths(question: Question, answer: Callable[[Curves], Floats]) -> Floats:
     """By the delta method, for (rows, sites) answers that each rest on one site's margin."""
+    gradient, numbers = _gradient(question, answer)
+    return gradient.half_widths()[numbers]
+
+
+def _gradient(question: Question, answer: Callable[[Curves], Floats]) -> tuple[Gradient, Ints]:
+    """And each answer's number in it."""
     by_index = index_gradients(answer, question.curves)
     # Numbered site by site, so that a batch of answers shares few estimates.
     numbers = np.arange(by_index[0].size).reshape(by_index[0].shape[::-1]).T
     gradient = Gradient(question, numbers.size)
     gradient.add_margins(question.gradients(answer), numbers)
     gradient.add_indices(by_index, numbers)
-    return gradient.half_widths()[numbers]
+    return gradient, numbers
 
 
 def spans(curves: Curves, levels: Floats) -> Floats:

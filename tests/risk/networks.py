@@ -43,7 +43,12 @@ def network(rng, n_gauges=40, n_places=20, years=40):
     loc = 3 * scale * np.exp(0.3 * other)
     fields = PROCESS.simulate(xy[:n_gauges], years * DAYS, rng=rng)
     values = loc[:n_gauges] + scale[:n_gauges] * (fields.values**SHAPE - 1) / SHAPE
-    rain = fields.copy(data=values.clip(0)).rename("pr").drop_attrs(deep=False).assign_attrs(units="mm")
+    rain = (
+        fields.copy(data=values.clip(0))
+        .rename("pr")
+        .drop_attrs(deep=False)
+        .assign_attrs(units="mm")
+    )
     rain = rain.assign_coords(
         time=autumns(years, 1950), elevation=("site", elevation[:n_gauges], {"units": "m"})
     )

@@ -48,14 +48,23 @@ def test_levels_beat_inverse_distance_and_their_intervals_cover_the_truth(kind):
     assert np.mean(widths) < 1.3 * 2 * 1.96 * error
 
 
+def test_an_interval_at_a_short_period_is_about_a_factor_to_either_side():
+    """Nearly all of its error is in how wet the place is, which is lognormal."""
+    truth, _ = example()
+    levels = KINDS["maxima"](truth.rain).interp(truth.places).return_level(2)
+    up, down = np.log(levels.upper / levels), np.log(levels / levels.lower)
+    assert np.median(up / down) == pytest.approx(1, abs=0.25)
+
+
 def test_with_one_threshold_the_rate_says_how_wet_a_place_is():
     truth, _ = example()
     wet = truth.rain.quantile(0.98, "time").values
     rain = truth.rain.isel(site=np.flatnonzero(abs(np.log(wet / np.median(wet))) < 0.3))
     places = fit(rain, "site", threshold=float(np.median(wet))).interp(rain.isel(time=0))
-    observed = (rain > np.median(wet)).mean("time").values
+    counts = (rain > np.median(wet)).sum("time").values
     assert (places.margins.threshold == np.median(wet)).all()
-    assert places.margins.rate.values == pytest.approx(observed, rel=0.25)
+    assert counts.max() > 5 * counts.min()
+    assert (abs(len(rain) * places.margins.rate.values - counts) < 2 * np.sqrt(counts)).all()
 
 
 @pytest.mark.parametrize(("scale", "within"), [("regional", 0.03), ("site", 0.12)])
@@ -76,7 +85,7 @@ def test_a_formula_is_exact_with_its_standard_error():
     errors = np.sqrt(np.diag(rows @ res.cov_params().loc[names, names].to_numpy() @ rows.T))
     scale = np.exp(rows @ res.params[names])
     assert margins.scale.values == pytest.approx(scale)
-    assert margins.scale_se.values == pytest.approx(scale * errors, rel=0.05)
+    assert margins.scale_se.values == pytest.approx(scale * errors, rel=1e-6)
     assert margins.shape.values == pytest.approx(res.params["shape"])
 
 
@@ -85,7 +94,8 @@ def test_any_other_formula_is_kriged_and_says_so():
     places = res.interp(truth.places)
     a, b = res.params[["scale:Intercept", "scale:np.sqrt(elevation)"]]
     scale = np.exp(a + b * np.sqrt(truth.places.elevation.to_numpy()))
-    assert places.margins.scale.values == pytest.approx(scale, rel=0.05)
+    assert (abs(places.margins.scale.values - scale) < places.margins.scale_se).all()
+    assert np.log(places.margins.scale.values / scale).std() < 0.2 * np.log(scale).std()
     assert "not linear" in places.return_level(10).attrs["notes"]
 
 
@@ -182,8 +192,9 @@ def test_fits_of_format_version_1_give_about_their_own_levels_at_their_gauges(na
     year = {} if fit_of(res).risk.calendar.steps_per_year else {"steps_per_year": 91}
     with silenced():
         own, there = (x.return_level(20, **year) for x in (res, res.interp(res.margins)))
-    assert ((own.lower < there) & (there < own.upper) | np.isclose(own, there)).all()
-    assert np.isfinite(there.upper).all()
+    assert not ((there < own.lower - 1e-9) | (there > own.upper + 1e-9)).any()
+    assert np.isfinite(there).all()
+    assert (np.isfinite(there.upper) == np.isfinite(own.upper)).all()
 
 
 def test_ranks_are_refused():

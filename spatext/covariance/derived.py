@@ -27,14 +27,23 @@ class DerivedInfluence(Influence):
     weights: sparse.csc_array
 
     def combine(self, weights: Floats) -> Floats:
-        return self.base.combine(self.weights @ weights) + super().combine(weights)
+        return self.combine_sparse(sparse.csc_array(weights))
 
     def columns(self, positions: Ints) -> Floats:
-        weights = self.weights[:, positions]
-        used = np.unique(weights.indices)
-        rows = self.base.columns(used).T if self._whole is None else self._whole[used]
-        both = np.vstack([weights[used].toarray(), self.loadings[:, positions]])
-        return np.asarray((both.T @ np.vstack([rows, self.shared.T])).T)
+        layout = np.ones(len(positions)), positions, np.arange(len(positions) + 1)
+        return self.combine_sparse(sparse.csc_array(layout, shape=(self.size, len(positions))))
+
+    def combine_sparse(self, weights: sparse.csc_array) -> Floats:
+        own = np.unique(weights.indices)
+        near = sparse.csc_array(self.weights[:, own] @ weights[own])
+        used = np.unique(near.indices)
+        if self._whole is None:
+            series = self.base.combine_sparse(near)
+        elif 2 * len(used) > self.base.size:
+            series = self._whole @ near.toarray()
+        else:
+            series = self._whole[:, used] @ near[used].toarray()
+        return np.asarray(series + self.shared @ (self.loadings[:, own] @ weights[own]))
 
     def variances(self, estimator: Estimator, positions: Ints) -> Floats:
         batches = column_batches(positions, len(self.shared))
@@ -44,7 +53,7 @@ class DerivedInfluence(Influence):
 
     @cached_property
     def _whole(self) -> Floats | None:
-        """The base as (estimates, steps), if it is small. Every batch then needs all of it."""
+        """The base as an array, if it is small."""
         if self.base.size * len(self.shared) > _KEPT_VALUES:
             return None
-        return np.ascontiguousarray(self.base.columns(np.arange(self.base.size)).T)
+        return self.base.columns(np.arange(self.base.size))

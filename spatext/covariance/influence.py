@@ -67,6 +67,13 @@ class Influence:
             series -= self.observed_mask.sum_by_step(sites, sites, falls)
         return series
 
+    def combine_sparse(self, weights: sparse.csc_array) -> Floats:
+        """As `combine`, in time that follows the estimates that have a weight."""
+        used = np.unique(weights.indices)
+        if len(used) > 8 * weights.shape[1]:
+            return self.combine(weights.toarray())
+        return np.asarray(self.columns(used) @ weights[used].toarray())
+
     def columns(self, positions: Ints) -> Floats:
         """(steps, positions): the influence on some of the estimates."""
         shared, loadings, own = self._restrict(positions)

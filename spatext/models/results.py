@@ -299,8 +299,9 @@ class PairwiseResults(RiskMethods, WaldResults):
         -------
         matplotlib.axes.Axes
         """
-        sites = super() if where is None else self.interp(where)
-        return sites.plot_return_level(period, ax=ax, **more)
+        if where is None:
+            return super().plot_return_level(period, ax=ax, **more)
+        return self.interp(where).plot_return_level(period, ax=ax, **more)
 
     def diagnose(self) -> Diagnosis:
         """Say in words where the fit fails its data, and what to try next.

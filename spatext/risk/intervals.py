@@ -91,14 +91,11 @@ class Gradient:
         )
         regional = np.vstack([state.index_loadings @ self._indices, self._fading.toarray()])
         for batch in column_batches(self._answers, max(len(uncertainty.influence.shared), n_steps)):
-            weights = estimates[:, batch]
-            used = np.unique(weights.indices)
-            if len(used) > 8 * len(batch):
-                series = uncertainty.influence.combine(weights.toarray())
-            else:
-                series = uncertainty.influence.columns(used) @ weights.toarray()[used]
+            series = uncertainty.influence.combine_sparse(estimates[:, batch])
+            indices = self._indices[:, batch]
+            sites = np.unique(indices.indices)
             clustering = state.regional_influence @ regional[:, batch]
-            clustering += (state.index_influence @ self._indices[:, batch]).toarray()
+            clustering += (state.index_influence[:, sites] @ indices[sites]).toarray()
             trend = state.trend.influence @ trends[:, batch] if state.trend else np.zeros(1)
             if state.by_step and len(series) == n_steps:
                 series = series + trend if state.trend else series

@@ -145,15 +145,19 @@ def test_joint_and_areal_answers_agree_with_the_places_simulated_days(process):
 
 
 def test_simulated_days_have_the_true_distribution_below_the_threshold_too():
-    truth, res = example()
-    places = res.interp(truth.places)
-    days = places.simulate(10_000, rng=1)
-    true = stats.genextreme.median(-SHAPE, truth.loc, truth.scale)
-    errors = np.log(days.median("time").values / true)
+    """Over several networks, as the places of one share much of their error."""
+    medians, true = [], []
+    for truth in map(network, range(4)):
+        with silenced():
+            places = fit(truth.rain, "site").interp(truth.places)
+            days = places.simulate(5000, rng=1)
+        medians.append(days.median("time").values)
+        true.append(stats.genextreme.median(-SHAPE, truth.loc, truth.scale))
+        above = (days > places.margins.threshold).mean("time")
+        assert above.values == pytest.approx(0.02, abs=4 * np.sqrt(0.02 / 5000))
+    errors = np.log(medians) - np.log(true)
     assert abs(errors.mean()) < 0.1
     assert errors.std() < 0.7 * np.log(true).std()
-    above = (days > places.margins.threshold).mean("time")
-    assert above.values == pytest.approx(0.02, abs=4 * np.sqrt(0.02 / 10_000))
 
 
 def test_more_gauges_than_one_block_are_kriged_from_their_neighbours():

@@ -23,8 +23,8 @@ def covariate_outside(
 ) -> str:
     return (
         f"{name!r} is far outside the gauges' range of {low:.4g} to {high:.4g} at "
-        f"{listing(places)}, where it reaches {value:.4g}. Its effect is extrapolated, so levels "
-        "there may be far off. Check its units, or leave those places out."
+        f"{listing(places)}, where it reaches {value:.4g}. Its effect there is not known, so "
+        "levels may be far off. Check its units, or leave those places out."
     )
 
 

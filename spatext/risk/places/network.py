@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from spatext.core.arrays import Bools, Floats, Ints
@@ -57,7 +56,7 @@ class Network:
             if at.geometry.geographic:
                 offsets[:, 0] = (offsets[:, 0] + 180) % 360 - 180
             covariates = self.gauges.regressors(at, by_index=False)
-            return np.c_[covariates, offsets[:, varies] / spread[varies]]
+            return np.hstack([covariates, offsets[:, varies] / spread[varies]])
 
         own = regressors(self.gauges)
         return own, regressors(self.places), np.linalg.pinv(own, 1e-10)
@@ -94,7 +93,7 @@ class Network:
             return np.asarray(column @ slopes.T @ there.T)
         return np.asarray((self.neighbours @ column.T).T)
 
-    def cautions(self, ids: NDArray[Any]) -> list[Note]:
+    def cautions(self, ids: Any) -> list[Note]:
         """Of places that the gauges say little about."""
         notes, geometry = [], self.gauges.geometry
         distances = geometry.nearest(self.places.geometry, 1)[0][:, 0]

@@ -13,6 +13,7 @@ import xarray as xr
 from scipy import linalg, sparse
 
 from spatext.core.arrays import Floats
+from spatext.core.memory import require_memory
 from spatext.core.notes import Note, about_places
 from spatext.covariance.derived import DerivedInfluence
 from spatext.covariance.uncertainty import Uncertainty
@@ -26,6 +27,8 @@ from spatext.risk.places.network import Network
 _ORDER = ("rate", "loc", "scale", "shape")
 #: Kriging knows no bounds, and a rate is a chance.
 _HIGHEST_RATE = 0.99
+#: For a place with a hundred gauges as neighbours, in each parameter.
+_BYTES_OF_WEIGHTS = 20_000
 
 
 def state_at(
@@ -34,6 +37,12 @@ def state_at(
     """The `state` of a fit, at the places of the `network`, whose coordinates are `sites`."""
     tails, near, n_places = state.tails, network.neighbours, len(network.nearest)
     counts = fit.margins["n_maxima" if fit.info.is_maxima else "n_exceedances"].to_numpy()
+    require_memory(
+        n_places
+        * (_BYTES_OF_WEIGHTS + 12 * counts.mean() + 24 * state.calendar.regimes.max(initial=0)),
+        f"Interpolating to {n_places:,} places",
+        "Take a coarser grid, or a part of it at a time",
+    )
     chain = Chain(network, state.uncertainty, counts.astype(float))
     gauged = {k: _gauged(state, tails.surfaces[k]) for k in _ORDER if k in tails.surfaces}
 
@@ -98,7 +107,8 @@ def state_at(
             tails, fixed=fixed, surfaces=surfaces, coefficients=coefficients, index=index
         ),
         trend=trend,
-        index_influence=sparse.csc_array(state.index_influence @ near.T.astype(np.float32)),
+        # The whole of one gauge's error, where a mean has less, allows for what the mean misses.
+        index_influence=state.index_influence[:, network.nearest],
         index_loadings=near @ state.index_loadings,
         uncertainty=_uncertainty(state, network, placed, gauged),
         notes=(*state.notes, *said, *notes),

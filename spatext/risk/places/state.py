@@ -20,13 +20,11 @@ from spatext.covariance.uncertainty import Uncertainty
 from spatext.fitting.fit import Fit
 from spatext.fitting.risk_state import RiskState, SiteError
 from spatext.margins.bulk import Bulk
-from spatext.margins.curves import Surface, stack_columns
+from spatext.margins.curves import HIGHEST_RATE, Surface, stack_columns
 from spatext.risk.places.fields import Chain, Gauged, Placed, scale_rows
 from spatext.risk.places.network import Network
 
 _ORDER = ("rate", "loc", "scale", "shape")
-#: Kriging knows no bounds, and a rate is a chance.
-_HIGHEST_RATE = 0.99
 #: For a place with a hundred gauges as neighbours, in each parameter.
 _BYTES_OF_WEIGHTS = 20_000
 
@@ -78,7 +76,7 @@ def state_at(
                 placed[name] = _kriged(chain, name, own, noisy=noisy)
             notes += [] if by_site else [about_places.formula_kriged(name)]
     if "rate" in placed:
-        rate = np.minimum(placed["rate"].values, _HIGHEST_RATE)
+        rate = np.minimum(placed["rate"].values, HIGHEST_RATE)
         placed["rate"] = replace(placed["rate"], values=rate)
 
     firsts = {name: len(tails.coefficients) + k * n_places for k, name in enumerate(placed)}

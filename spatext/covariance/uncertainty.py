@@ -63,6 +63,35 @@ class Uncertainty:
         errors, scales, freedom = self.calibrate(series, below)
         return errors, special.stdtrit(freedom, 1 - alpha / 2) * scales
 
+    def sides(self, series: Floats, alpha: float, by_shape: Floats) -> Floats:
+        """(2, k): how far intervals reach below and above, for answers such as return levels.
+
+        Notes
+        -----
+        As for the shape in `calibrate`, by the share of the variance that is the shape's. A record
+        without great storms also hides how closely an answer follows the shape. So the floor acts
+        through `by_shape`, the answers' derivatives along the likelihood's ridge, where that is
+        steeper than the regression.
+        """
+        sums, overlap = self.estimator.block_sums(series), self.estimator.overlap
+        slopes, shape_variance = self._regress_on_shape(sums)
+        if not shape_variance or self.shape_events is None or self.freedom is not None:
+            return np.tile(self.errors(series, alpha)[1], (2, 1))
+        variances, freedom = np.einsum("bk,bk->k", sums, sums), effective_events(sums, overlap)
+        n_blocks = max((len(sums) + overlap - 1) / overlap, 3.0)
+        steepest = np.where(abs(by_shape) > abs(slopes), by_shape, slopes)
+        widened = variances + steepest**2 * max(self.shape_floor - shape_variance, 0.0)
+
+        def half_width(variance: Floats, of_shape: Floats, events: float) -> Floats:
+            share = np.minimum(of_shape / np.maximum(variance, 1e-300), 1.0)
+            multiple = special.stdtrit(1 / (share / events + (1 - share) / freedom), 1 - alpha / 2)
+            return np.asarray(multiple * np.sqrt(variance * n_blocks / (n_blocks - 1)))
+
+        lighter = half_width(variances, slopes**2 * shape_variance, n_blocks - 1)
+        of_shape = steepest**2 * max(self.shape_floor, shape_variance)
+        heavier = half_width(widened, of_shape, self.shape_events)
+        return np.where(steepest > 0, [lighter, heavier], [heavier, lighter])
+
     def calibrate(
         self, series: Floats, below: Bools | bool = False
     ) -> tuple[Floats, Floats, Floats]:

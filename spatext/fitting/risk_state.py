@@ -92,6 +92,11 @@ class RiskState:
     site_errors: tuple[SiteError, ...]
 
     @property
+    def n_gradients(self) -> int:
+        """The estimates, each site's errors, and a change of shape along the likelihood's ridge."""
+        return self.n_estimates + len(self.site_errors) * len(self.geometry) + 1
+
+    @property
     def n_estimates(self) -> int:
         """Those of the fit and of the trend."""
         return self.uncertainty.influence.size + (len(self.trend.coefficients) if self.trend else 0)

@@ -64,9 +64,11 @@ def areal_return_level(
     gradient.add_indices(index_gradients(gradients_of, curves), numbers)
     gradient.add_process(answers_of, 1.0 if by_storms else SMALL_STEP, central=by_storms)
     errors = np.array([solution.error for solution in solutions])
-    level_width, factor_width = np.split(gradient.half_widths(np.r_[errors, errors / divisor]), 2)
+    level_width, factor_width = np.hsplit(gradient.sides(np.r_[errors, errors / divisor]), 2)
     span = spans(curves, at_sites) @ shares * np.where(factor > 0, factor, 1.0)
-    mixed = mixed_span(levels, level_width, span, gradient.location_widths()[: len(levels)])
+    mixed = mixed_span(
+        levels, level_width.mean(axis=0), span, gradient.location_widths()[: len(levels)]
+    )
     rows = {
         "level": (levels, *skewed(levels, level_width, mixed), errors),
         "reduction_factor": (factor, *skewed(factor, factor_width, abs(factor)), errors / divisor),

@@ -28,7 +28,7 @@ class Gradient:
     def __init__(self, question: Question, n_answers: int) -> None:
         state = question.state
         self._question, self._answers = question, np.arange(n_answers)
-        size = state.n_estimates + len(state.site_errors) * len(state.geometry)
+        size = state.n_gradients
         self._estimates = sparse.csc_array((size, n_answers))
         self._indices = sparse.csc_array((len(state.tails.index), n_answers))
         self._fading = sparse.csc_array((1, n_answers))
@@ -81,14 +81,22 @@ class Gradient:
 
     def half_widths(self, simulation_errors: Floats | float = 0.0) -> Floats:
         """Each answer's; NaN where it rests on a margin that has no standard error."""
+        return np.asarray(self._widths(simulation_errors, by_side=False)[0])
+
+    def sides(self, simulation_errors: Floats | float = 0.0) -> Floats:
+        """(2, answers): as `half_widths`, below and above, for answers that rest on the shape."""
+        return self._widths(simulation_errors, by_side=True)
+
+    def _widths(self, simulation_errors: Floats | float, *, by_side: bool) -> Floats:
         state, alpha = self._question.state, self._question.alpha
         uncertainty, n_steps = state.uncertainty, state.index_influence.shape[0]
-        widths, normal = np.empty(len(self._answers)), special.ndtri(1 - alpha / 2)
+        widths, normal = np.empty((2, len(self._answers))), special.ndtri(1 - alpha / 2)
         size = uncertainty.influence.size
         estimates, trends = (
             self._estimates[:size],
             self._estimates[size : state.n_estimates].toarray(),
         )
+        by_shape = self._estimates[[-1]].toarray()[0]
         regional = np.vstack([state.index_loadings @ self._indices, self._fading.toarray()])
         for batch in column_batches(self._answers, max(len(uncertainty.influence.shared), n_steps)):
             series = uncertainty.influence.combine_sparse(estimates[:, batch])
@@ -97,12 +105,15 @@ class Gradient:
             clustering = state.regional_influence @ regional[:, batch]
             clustering += (state.index_influence[:, sites] @ indices[sites]).toarray()
             trend = state.trend.influence @ trends[:, batch] if state.trend else np.zeros(1)
+            own: Floats | float = 0.0
             if state.by_step and len(series) == n_steps:
-                series = series + trend if state.trend else series
-                widths[batch] = uncertainty.errors(series + clustering, alpha)[1]
+                series = (series + trend if state.trend else series) + clustering
             else:
                 own = normal * np.sqrt((clustering**2).sum(axis=0) + (trend**2).sum(axis=0))
-                widths[batch] = np.hypot(uncertainty.errors(series, alpha)[1], own)
+            if by_side:
+                widths[:, batch] = np.hypot(uncertainty.sides(series, alpha, by_shape[batch]), own)
+            else:
+                widths[:, batch] = np.hypot(uncertainty.errors(series, alpha)[1], own)
         unknown = uncertainty.unknown.astype(float) @ abs(estimates)
         others = np.square(simulation_errors) + self._missed(lambda _: True)
         return np.where(unknown > 0, np.nan, np.hypot(widths, normal * np.sqrt(others)))
@@ -129,10 +140,10 @@ def mixed_span(level: Floats, half_width: Floats, span: Floats, location_width: 
     return np.asarray(span / (1 - share + share * span / np.maximum(abs(level), span)))
 
 
-def skewed(value: Floats, half_width: Floats, span: Floats) -> tuple[Floats, Floats]:
-    """An interval that is symmetric in the log of the height above ``value - span``."""
-    ratio = np.minimum(half_width / span, 300.0)
-    return value + span * np.expm1(-ratio), value + span * np.expm1(ratio)
+def skewed(value: Floats, sides: Floats, span: Floats) -> tuple[Floats, Floats]:
+    """An interval with its two `sides` laid off in the log of the height above ``value - span``."""
+    below, above = np.minimum(sides / span, 300.0)
+    return value + span * np.expm1(-below), value + span * np.expm1(above)
 
 
 def bound_notes(state: RiskState) -> list[Note]:

@@ -90,8 +90,8 @@ def band(question: Question, storms: Floats) -> tuple[Floats, Floats, Floats]:
 
     levels = answer(question.curves)
     gradient, numbers = _gradient(question, answer)
-    widths, located = gradient.half_widths()[numbers], gradient.location_widths()[numbers]
-    span = mixed_span(levels, widths, spans(question.curves, levels), located)
+    widths, located = gradient.sides()[:, numbers], gradient.location_widths()[numbers]
+    span = mixed_span(levels, widths.mean(axis=0), spans(question.curves, levels), located)
     return levels, *skewed(levels, widths, span)
 
 

@@ -140,7 +140,7 @@ class Question:
         return curves
 
     def gradients(self, answer: Callable[[Curves], Floats]) -> Iterator[tuple[Ints, Floats]]:
-        """As `Tails.gradients`. After the estimates come the trend's, then the sites' errors."""
+        """As `Tails.gradients`. They are numbered as `RiskState.n_gradients` says."""
         state, curves = self.state, self.curves
         yield from state.tails.gradients(answer, curves, self.regimes, self.sites)
         if state.trend:
@@ -155,6 +155,11 @@ class Question:
             for name, move in error.moves.items():
                 direction = move[self.sites] * (curves.values[name] if name in _RELATIVE else 1)
                 yield first + k * n_sites + self.sites, curves.gradient(answer, name, direction)
+        if state.uncertainty.shape_events is not None:
+            shape, scale = curves.values["shape"], curves.values["scale"]
+            along = curves.gradient(answer, "shape", np.ones_like(shape))
+            along += curves.gradient(answer, "scale", -scale / (1 + shape))
+            yield np.array([state.n_gradients - 1]), along
 
     def periods(self, period: Any) -> xr.Variable:
         """The return periods, with a dimension if there are several."""

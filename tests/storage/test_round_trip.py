@@ -109,6 +109,11 @@ def test_a_loaded_fit_gives_the_same_answers_and_the_same_file(name, tmp_path):
 def test_the_version_1_file_still_gives_its_answers():
     expected = json.loads((HERE / "version_1" / "gridded.json").read_text())
     found = gridded.answers(sx.load(HERE / "version_1" / "gridded.nc"))
+    # Version 1 gave the rate at a level an interval that its own return levels contradicted.
+    for answers in (found, expected):
+        rate, lower, upper, conditional = answers["exact"]["pair"]
+        assert lower < rate < upper
+        answers["exact"]["pair"] = [rate, conditional]
     for group, tolerance in [("exact", 1e-6), ("simulated", 0.03)]:
         for name, values in expected[group].items():
             np.testing.assert_allclose(found[group][name], values, tolerance, err_msg=name)

@@ -70,7 +70,8 @@ def build_state(fit: Fit) -> RiskState:
     if "rate" in surfaces and problem.composite.margins.rates.size < record.n_sites:
         notes.append(about_answers.shared_rate())
     pooled = PooledIndices.unclustered(record)
-    fading, fading_influence = 0.0, np.zeros(record.n_steps)
+    fading = 0.0
+    fading_influence: Floats = np.zeros(record.n_steps)
     if observations == "steps":
         by_site = (
             None if trend is None else lambda sites: trend.multiplier(calendar.regimes, sites).T

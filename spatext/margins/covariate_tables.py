@@ -97,7 +97,7 @@ class _Slices:
 
     def _while_defined(self, name: str, values: Floats) -> Floats:
         """A logarithm ends at zero, and a spline at its last knots."""
-        found = {0: np.empty((0, len(self.columns)))}
+        found: dict[int, Floats] = {0: np.empty((0, len(self.columns)))}
 
         def fails(count: int) -> bool:
             try:

@@ -143,7 +143,7 @@ class _Area:
     def _means(self, log_fields: Floats) -> Floats:
         regimes = self._regimes[: len(log_fields)]
         values = self._margins.values(self._curves, log_fields + self._shift, regimes)
-        return values @ self.draws.weights
+        return np.asarray(values @ self.draws.weights)
 
 
 class _RareArea(_Area):

@@ -64,7 +64,7 @@ def climate_at(state: RiskState, at: Any, is_baseline: bool = False) -> Climate:
         low, high = (float(end(tables[name].values[recorded])) for end in (np.min, np.max))
         if max(low - value, value - high) > _ROUNDING * (high - low):
             said.append(about_answers.covariate_extrapolated(name, value, low, high))
-    shares = np.bincount(place.ravel(), shares)
+    shares = np.bincount(place.ravel(), shares).astype(float)
     return Climate(changed, np.arange(len(first)), shares, label, tuple(said))
 
 

@@ -47,6 +47,7 @@ def level_change(question: Question, baseline: Question, period: Any) -> xr.Data
     notes = _notes(question, periods, factors)
     own = question.cautions(together=False, yearly=True)
     notes += [n for n in baseline.cautions(together=False, yearly=True) if n not in own]
+    assert baseline.at is not None
     attrs = question.attrs(*notes, about_answers.baseline_at(baseline.at))
     found = _labelled(
         question, periods, (ratios, ratios / factors, ratios * factors), {"units": "1"}

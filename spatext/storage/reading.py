@@ -171,7 +171,11 @@ def _risk(
 def _calendar(tree: dict[str, Any]) -> Calendar:
     tables = tree["covariates"]
     return Calendar(
-        *(tree[key] for key in ("steps_per_year", "labels", "regimes", "span", "n_observed")),
+        tree["steps_per_year"],
+        tree["labels"],
+        tree["regimes"],
+        tree["span"],
+        tree["n_observed"],
         None if tables is None else tuple(CovariateTable(**table) for table in tables),
     )
 

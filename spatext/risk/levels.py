@@ -16,7 +16,7 @@ from spatext.core.notes import Note, about_answers, warn
 from spatext.core.text import listing
 from spatext.margins.bulk import Bulk, WholeMargins
 from spatext.margins.curves import Curves, index_gradients
-from spatext.risk.intervals import Gradient, skewed
+from spatext.risk.intervals import Gradient, mixed_span, skewed
 from spatext.risk.question import Question
 
 
@@ -90,15 +90,24 @@ def band(question: Question, storms: Floats) -> tuple[Floats, Floats, Floats]:
         return curves.levels(storms)
 
     levels = answer(question.curves)
-    return levels, *skewed(levels, half_widths(question, answer), spans(question.curves, levels))
+    gradient, numbers = _gradient(question, answer)
+    widths, located = gradient.half_widths()[numbers], gradient.location_widths()[numbers]
+    span = mixed_span(levels, widths, spans(question.curves, levels), located)
+    return levels, *skewed(levels, widths, span)
 
 
 def half_widths(question: Question, answer: Callable[[Curves], Floats]) -> Floats:
     """By the delta method, for (rows, sites) answers that each rest on one site's margin."""
+    gradient, numbers = _gradient(question, answer)
+    return gradient.half_widths()[numbers]
+
+
+def _gradient(question: Question, answer: Callable[[Curves], Floats]) -> tuple[Gradient, Ints]:
+    """And each answer's number in it."""
     numbers = _numbers(answer(question.curves).shape)
     gradient = Gradient(question, numbers.size)
     _add_gradients(gradient, question, answer, numbers)
-    return gradient.half_widths()[numbers]
+    return gradient, numbers
 
 
 def _numbers(shape: tuple[int, ...]) -> Ints:

@@ -117,11 +117,12 @@ def test_intervals_include_what_smoothing_misses():
     bare = sx.PairwiseResults(
         fit_of(res).replace(risk=type(state)(**vars(state) | {"site_errors": ()})), None
     )
-    ours, without = (each.return_level(50) for each in (res, bare))
+    # So narrow an interval has no skew.
+    ours, without = (each.return_level(50, alpha=0.9) for each in (res, bare))
     assert (ours.upper > without.upper).all()
     height = (ours - res.margins["threshold"]).values
     widths = [(x.upper - x.lower).values / 2 for x in (ours, without)]
-    added = 1.96 * height * state.site_errors[0].scatter.sd
+    added = 0.12566 * height * state.site_errors[0].scatter.sd
     np.testing.assert_allclose(np.sqrt(widths[0] ** 2 - widths[1] ** 2), added, rtol=0.1)
 
 

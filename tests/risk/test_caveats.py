@@ -51,7 +51,8 @@ def test_a_wet_season_without_dates_draws_a_warning_whose_advice_works(tmp_path)
             found = res.return_level(10, steps_per_year=365)
         assert found.attrs["notes"].count("as in a wet season") == 1
         highest = res.return_level(10, steps_per_year=365, extremal_index=1)
-        assert found.mean() < min(truth, highest.mean())
+        # A season's clustering fades at once with the level, which mends most of the harm.
+        assert 0.95 * truth < found.mean() < highest.mean()
         assert highest.mean() == pytest.approx(truth, rel=0.05)
     summers = sx.LedfordTawn(array[WET], PROCESS, margins=EXPONENTIAL).fit()
     assert summers.return_level(10, steps_per_year=92).mean() == pytest.approx(truth, rel=0.05)

@@ -134,7 +134,7 @@ class _Area:
 
     def _shifts(self, curves: Curves) -> Floats:
         """(periods, sites): what keeps each site's own number of storms a year, on log fields."""
-        return np.log(curves.index.at_storms(self._per_step) / self._mean_index)
+        return np.asarray(np.log(curves.index.at_storms(self._per_step) / self._mean_index))
 
     def _terms(self, curves: Curves, solution: _Solution, shift: Floats) -> Floats:
         regimes = self._regimes[solution.rows]

@@ -109,6 +109,10 @@ def test_a_trend_reaches_the_places(scale):
     assert own.min() > 1.05
     assert there.values == pytest.approx(own.values, rel=0.02)
     assert places.margins.attrs["at"] == 1989
+    climates = {"at": {"year": 1980.5}, "baseline": {"year": 1960}}
+    own, there = (x.level_change(20, **climates) for x in (res, places))
+    assert there.values == pytest.approx(own.values, rel=0.02)
+    assert log_width(there) == pytest.approx(log_width(own), rel=0.25)
 
 
 def test_the_influence_on_a_place_is_that_on_its_formula():

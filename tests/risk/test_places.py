@@ -64,6 +64,7 @@ def test_with_one_threshold_the_rate_says_how_wet_a_place_is():
     counts = (rain > np.median(wet)).sum("time").values
     assert (places.margins.threshold == np.median(wet)).all()
     assert counts.max() > 5 * counts.min()
+    assert abs(np.log(len(rain) * places.margins.rate.values / counts).mean()) < 0.02
     assert (abs(len(rain) * places.margins.rate.values - counts) < 2 * np.sqrt(counts)).all()
 
 

@@ -68,10 +68,10 @@ class _Step:
 
 
 class Chain:
-    """Kriges parameters one after another. `counts` are the gauges' numbers of extremes."""
+    """Kriges parameters one after another. `lengths` are those of the gauges' records."""
 
-    def __init__(self, network: Network, uncertainty: Uncertainty, counts: Floats) -> None:
-        self._network, self._uncertainty, self._counts = network, uncertainty, counts
+    def __init__(self, network: Network, uncertainty: Uncertainty, lengths: Floats) -> None:
+        self._network, self._uncertainty, self._lengths = network, uncertainty, lengths
         self._steps: list[_Step] = []
 
     def krige(self, name: str, gauged: Gauged, *, logged: bool, noisy: bool) -> Placed:
@@ -121,7 +121,7 @@ class Chain:
 
     def errors(self) -> list[SiteError]:
         """What each step misses. Its size is itself estimated, for which Student's t allows."""
-        wider = special.stdtrit(len(self._counts) - 1, 0.975) / special.ndtri(0.975)
+        wider = special.stdtrit(len(self._lengths) - 1, 0.975) / special.ndtri(0.975)
         return [
             SiteError(
                 source.kriging.error._replace(sd=wider * source.kriging.error.sd),
@@ -135,7 +135,7 @@ class Chain:
         ]
 
     def _noise(self, gauged: Gauged) -> Scatter:
-        """From the influence values of one block of gauges, in proportion to 1 / sqrt(count)."""
+        """From the influence values of one block of gauges, in proportion to 1 / sqrt(length)."""
         geometry, uncertainty = self._network.gauges.geometry, self._uncertainty
         every = blocks(geometry)
         block = every[len(every) // 2]
@@ -143,13 +143,13 @@ class Chain:
         covariance = uncertainty.estimator.covariance(series)
         sd, pairs = np.sqrt(np.diag(covariance)), np.triu_indices(len(block), 1)
         correlations = covariance / np.maximum(np.outer(sd, sd), 1e-300)
-        variance = np.mean(sd**2 * self._counts[block])
+        variance = np.mean(sd**2 * self._lengths[block])
         shared, reach = decay(distances_among(geometry, block)[pairs], correlations[pairs])
-        return Scatter(np.sqrt(variance / np.maximum(self._counts, 1)), shared, reach)
+        return Scatter(np.sqrt(variance / self._lengths), shared, reach)
 
 
 def _move(step: _Step) -> Floats:
-    """A unit of the kriged value, as `SiteError.moves` counts it."""
+    """A unit of the kriged value, as `SiteError.moves` lengths it."""
     if step.name == "loc" and step.logged:
         return np.exp(step.at_places)
     if step.name == "scale" and not step.logged:

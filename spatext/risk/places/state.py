@@ -41,7 +41,10 @@ def state_at(
         f"Interpolating to {n_places:,} places",
         "Take a coarser grid, or a part of it at a time",
     )
-    chain = Chain(network, state.uncertainty, counts.astype(float))
+    # Not the counts themselves: noise that is shared, and largest where the rate is lowest, would
+    # pass the dry gauges for chance and raise every place.
+    lengths = counts / (1.0 if state.rate is None else np.maximum(state.rate, 1e-100))
+    chain = Chain(network, state.uncertainty, np.maximum(lengths, 1.0))
     gauged = {k: _gauged(state, tails.surfaces[k]) for k in _ORDER if k in tails.surfaces}
 
     fixed = {name: values[network.nearest] for name, values in tails.fixed.items()}

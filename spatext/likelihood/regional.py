@@ -120,7 +120,7 @@ def _without_bias(
 
     Notes
     -----
-    From ``n`` independent excesses the shape comes out too low by ``(1 + ξ)(3 + ξ) / (1 + 3ξ) / n``.
+    From ``n`` independent excesses the shape is too low by ``(1 + ξ)(3 + ξ) / (1 + 3ξ) / n``.
     A part ``(1 + ξ)² / (1 + 3ξ) / n`` of that comes from estimating the scale, and there ``1 / n``
     is the mean variance of a site's log scale over ``1 + 2ξ``. For the rest ``n`` counts the
     exceedances as the independent ones that would vary as much. The terms are taken at no less than
@@ -129,7 +129,8 @@ def _without_bias(
     References
     ----------
     Giles, D. E., Feng, H. and Godwin, R. T. (2016). Bias-corrected maximum likelihood estimation of
-    the parameters of the generalized Pareto distribution. Communications in Statistics 45, 2465-2483.
+    the parameters of the generalized Pareto distribution. Communications in Statistics 45,
+    2465-2483.
     """
     design, record = margins.first_rows.design, margins.record
     at = design.positions("shape")
@@ -137,7 +138,7 @@ def _without_bias(
         return found.x
     ((column, kriging),) = krigings.items()
     shape, scores = max(float(found.x[at[0]]), 0.0), scoring.scores[column]
-    by_step = np.bincount(record.cells.step, scores - scores.mean(), record.n_steps)
+    by_step = np.bincount(record.cells.step, scores - scores.mean(), record.n_steps).astype(float)
     inverse_count = spread_of(by_step[:, None]).errors[0] ** 2 / (len(scores) * (scores @ scores))
     variance = np.average(kriging.error.sd**2 + kriging.noise**2, weights=record.n_counted)
     bias = (

@@ -83,8 +83,8 @@ class GeneralizedPareto(Family):
     scale, shape : {"site", "regional", "pooled"}, float or str
         One value a site; the same, borrowing strength from the sites' thresholds, covariates and
         neighbours (not the shape); one for all sites; a fixed number; or a formula over site and
-        time covariates, such as ``"~ elevation + year"`` or ``"~ regional + year"``. The scale is in the data's
-        units. The shape is positive for a heavy tail.
+        time covariates, such as ``"~ elevation + year"`` or ``"~ regional + year"``. The scale is
+        in the data's units. The shape is positive for a heavy tail.
     link : {"log", "identity"}, default "log"
         Whether a formula for the scale gives its logarithm or the scale itself.
     rate : {"constant", "varying"}, optional

@@ -61,7 +61,11 @@ def test_the_selection_lists_the_candidates_and_marks_the_fit():
     assert row.error <= 1.05 * table["error"].min()
     assert f"{row.quantile:g} quantile" in words(res)
     by_hand = sx.LedfordTawn(
-        record(FADING), res.model.process, threshold=sx.Quantile(row.quantile), cutoff=row.cutoff
+        record(FADING),
+        res.model.process,
+        margins=sx.GeneralizedPareto("regional"),
+        threshold=sx.Quantile(row.quantile),
+        cutoff=row.cutoff,
     ).fit()
     assert by_hand.selection is None
     pd.testing.assert_series_equal(by_hand.params, res.params, rtol=1e-5)
@@ -162,6 +166,16 @@ def test_maxima(times):
     assert isinstance(res.model, sx.BlockMaxima)
     assert res.process.chi(30) == pytest.approx(STABLE.chi(30), abs=0.1)
     assert "as maxima" in words(res)
+
+
+def test_maxima_follow_a_joined_covariate():
+    years, fields = np.arange(1800, 2100), STABLE.simulate(SITES, 300, rng=1)
+    gmt = pd.Series(np.linspace(0, 3, 300), years, name="gmt")
+    values = (40 + 8 * np.log(fields.values)) * 1.07 ** gmt.to_numpy()[:, None]
+    maxima = fields.copy(data=values).assign_coords(time=pd.to_datetime(years.astype(str)))
+    res = sx.auto_fit(sx.SpatioTemporalData(maxima, covariates=gmt))
+    change = res.level_change(10, at={"gmt": 2.0}, baseline={"gmt": 0.0})
+    assert change.mean() == pytest.approx(1.07**2, abs=0.05)
 
 
 def test_declustered_data_keep_their_threshold():

@@ -15,6 +15,7 @@ from spatext.data import Timeline
 from spatext.data.declustered import is_declustered
 from spatext.data.extremal_index import Waits
 from spatext.data.regional_index import pool_indices
+from spatext.data.roles import joined_covariates
 from spatext.data.thresholds import DEFAULT_THRESHOLD, Quantile
 from spatext.diagnostics.dependence import Dependence
 from spatext.diagnostics.lags import some_pairs
@@ -72,7 +73,9 @@ def highest_threshold(dataset: SpatioTemporalData) -> Problem:
     if is_declustered(array):
         return set_up(dataset, BrownResnick(), choices)
     if timeline.is_yearly or (timeline.step_days is None and len(timeline) < FEWEST_STEPS):
-        maxima = replace(choices, likelihood=Likelihood.MAXIMA, margins=GEV(scale="regional"))
+        # A site's own location predicts better, but only a regional one follows covariates.
+        margins = GEV("regional" if joined_covariates(array) else "site", "regional")
+        maxima = replace(choices, likelihood=Likelihood.MAXIMA, margins=margins)
         return set_up(dataset, BrownResnick(), maxima)
     per_year = timeline.steps_per_year
     least = _FEWEST_A_YEAR / per_year if per_year else _USUAL_TAIL

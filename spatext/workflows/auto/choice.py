@@ -34,7 +34,8 @@ _ALIKE = 1.05
 def auto_fit(data: SpatioTemporalData | xr.DataArray) -> PairwiseResults:
     """Fit the model that best predicts how often sites are hit together.
 
-    It chooses the threshold, the pairs and the process. The same data always give the same fit.
+    It chooses the threshold, the pairs and the process. The scale is regional, and follows any
+    covariates that were joined to the data. The same data always give the same fit.
 
     Parameters
     ----------

@@ -16,7 +16,7 @@ PARTS = {
     "help": lambda _: [fits.help_row()],
     "grids": grids.grid_rows,
     "fading": fading.process_rows,
-    "choice": fading.choice_rows,
+    "budgets": grids.budget_rows,
 }
 ROW = "{:<30}{:>10}  {:<30}{:>7}  {}"
 

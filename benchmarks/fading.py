@@ -4,7 +4,6 @@ from functools import partial
 
 import spatext as sx
 from benchmarks.fits import real_file
-from benchmarks.grids import FULL, cost_of
 from benchmarks.measuring import against_budget, best_time
 
 INVERTED = sx.Inverted(sx.BrownResnick())
@@ -39,17 +38,3 @@ def process_rows(slowness):
                 f"at most {most}",
             )
     yield against_budget("auto_fit, Ireland's years", partial(sx.auto_fit, years), 10 * slowness)
-
-
-def choice_rows(slowness):
-    cost = cost_of(FULL, automatic=True)
-    seconds, allowed, peak = cost["seconds"], 90 * slowness, cost["peak"] / 1e9
-    budget = f"{allowed:.1f} s, budget"
-    yield (
-        "auto_fit, 50 x 50 cells",
-        f"{seconds:.1f} s",
-        budget,
-        f"{allowed / seconds:.1f}",
-        "at least 1",
-    )
-    yield "  peak memory", f"{peak:.2f} GB", "2 GB, budget", f"{2 / peak:.1f}", "at least 1"

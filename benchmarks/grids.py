@@ -23,6 +23,12 @@ import spatext as sx
 FULL, FEWER_SITES, FEWER_STEPS = (50, 50, 14_600), (10, 25, 14_600), (50, 50, 1_460)
 BEYOND_MEMORY = (250, 290, 14_600)
 CAP = 2**31
+REGIONAL = sx.GeneralizedPareto("regional")
+FITS = {
+    "default": lambda data: sx.LedfordTawn(data, sx.BrownResnick()).fit(),
+    "regional": lambda data: sx.LedfordTawn(data, sx.BrownResnick(), margins=REGIONAL).fit(),
+    "auto_fit": sx.auto_fit,
+}
 
 
 def write_rain(path, rows, columns, days):
@@ -53,7 +59,7 @@ def peak_bytes():
     )
 
 
-def fit_here(path, chunks, automatic):
+def fit_here(path, chunks, how):
     """Print the cost of opening and fitting a file, in a process that does nothing else."""
     sites = [(0, 0), (0, 1), (1, 1)]
     sx.LedfordTawn(
@@ -61,7 +67,7 @@ def fit_here(path, chunks, automatic):
     ).fit()
     libraries, start = peak_bytes(), time.perf_counter()
     data = sx.open_data(path, chunks=chunks or None)
-    res = sx.auto_fit(data) if automatic else sx.LedfordTawn(data, sx.BrownResnick()).fit()
+    res = FITS[how](data)
     cost = {"seconds": time.perf_counter() - start, "peak": peak_bytes(), "libraries": libraries}
     str(res.summary())
     cost |= {"with summary": time.perf_counter() - start, "peak with summary": peak_bytes()}
@@ -77,16 +83,30 @@ def limit_memory(cap):
         os.environ["SPATEXT_MEMORY_LIMIT"] = str(cap)
 
 
-def cost_of(size, folder=None, chunks="", cap=None, automatic=False):
+def cost_of(size, folder=None, chunks="", cap=None, how="default"):
     with tempfile.TemporaryDirectory(dir=folder) as scratch:
         path = Path(scratch, "rain.nc")
         # In processes of their own, since a child inherits its parent's peak memory.
         run = f"from benchmarks.grids import *; write_rain({str(path)!r}, *{size})"
         subprocess.run([sys.executable, "-c", run], check=True)
         run = f"from benchmarks.grids import *; limit_memory({cap})"
-        run += f"; fit_here({str(path)!r}, {chunks!r}, {automatic})"
+        run += f"; fit_here({str(path)!r}, {chunks!r}, {how!r})"
         done = subprocess.run([sys.executable, "-c", run], check=True, stdout=subprocess.PIPE)
         return json.loads(done.stdout) | {"file": path.stat().st_size}
+
+
+def budget_rows(slowness):
+    for how, budget in [("regional", 20), ("auto_fit", 90)]:
+        cost, allowed = cost_of(FULL, how=how), budget * slowness
+        seconds, peak, ratio = cost["seconds"], cost["peak"] / 1e9, allowed / cost["seconds"]
+        yield (
+            f"50 x 50 cells, {how}",
+            f"{seconds:.1f} s",
+            f"{allowed:.1f} s, budget",
+            f"{ratio:.1f}",
+            "at least 1",
+        )
+        yield "  peak memory", f"{peak:.2f} GB", "2 GB, budget", f"{2 / peak:.1f}", "at least 1"
 
 
 def grid_rows(slowness):

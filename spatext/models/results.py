@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,30 +11,27 @@ import xarray as xr
 
 from spatext.core.atomic import PathLike
 from spatext.core.errors import DataError
-from spatext.diagnostics.diagnosis import Diagnosis, Diagnostics
+from spatext.diagnostics.diagnosis import Diagnostics
 from spatext.diagnostics.misfit import misfit_notes
 from spatext.fitting.estimation import with_covariance
 from spatext.fitting.fit import Fit, Later
 from spatext.inference import profile
 from spatext.inference.profiling import Profile
 from spatext.inference.ratio import LikelihoodRatioTest, likelihood_ratio_test
+from spatext.models.check_methods import CheckMethods
 from spatext.models.places import Places
 from spatext.models.rendering import FitSummary
 from spatext.models.risk_methods import RiskMethods
 from spatext.models.summary import summarise
 from spatext.models.wald import WaldResults
-from spatext.report import maps, panels
-from spatext.report.page import write_report
 from spatext.storage.reading import read_fit
 from spatext.storage.writing import write_fit
-from spatext.validation import Validation, validate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
-class PairwiseResults(RiskMethods, WaldResults):
+class PairwiseResults(RiskMethods, CheckMethods, WaldResults):
     """A fitted model, as ``model.fit()`` returns it.
 
     Attributes
@@ -303,121 +299,6 @@ class PairwiseResults(RiskMethods, WaldResults):
             return super().plot_return_level(period, ax=ax, **more)
         return self.interp(where).plot_return_level(period, ax=ax, **more)
 
-    def diagnose(self) -> Diagnosis:
-        """Say in words where the fit fails its data, and what to try next.
-
-        It tests the dependence by distance, direction and level, the margins and their trend in
-        time, and the window of the standard errors. A finding needs a misfit that is both beyond
-        chance and large enough to matter, such as 0.05 in χ. No finding is no proof: a short
-        record hides much.
-
-        Returns
-        -------
-        Diagnosis
-            It prints as text, iterates over its findings, and is false without any. Its `checks`
-            are a table of every comparison.
-
-        Examples
-        --------
-        >>> import spatext as sx
-        >>> sites = [(x, 0) for x in range(0, 50, 10)]
-        >>> fields = sx.BrownResnick(range=30, smooth=1).simulate(sites, 10_000, rng=1)
-        >>> res = sx.LedfordTawn(fields, sx.BrownResnick(range=5, smooth=1)).fit()
-        >>> [finding.kind for finding in res.diagnose()]
-        ['distance']
-        """
-        return self._diagnostics.diagnosis
-
-    def validate(self, *, steps_per_year: float | None = None) -> Validation:
-        """Check the model's predictions against years that a refit has not seen.
-
-        The same model is refitted to every other year, and predicts the rest; then the other way
-        round. The counts are of yearly maxima above return levels and above areal levels, of pairs
-        of sites that are hit together, by distance, and of groups of neighbours that are. Of over
-        100 sites, a sample is used.
-
-        Parameters
-        ----------
-        steps_per_year : float, optional
-            As for `return_level`.
-
-        Returns
-        -------
-        Validation
-            It has a `verdict` in words, `passed`, the `table` of counts, and ``plot()``.
-
-        Raises
-        ------
-        DataError
-            If the fit was loaded from a file or has not converged, or the record is too short.
-
-        Examples
-        --------
-        >>> import spatext as sx
-        >>> sites = [(x, 0) for x in range(0, 50, 10)]
-        >>> fields = sx.BrownResnick(range=5, smooth=1).simulate(sites, 4000, rng=1)
-        >>> res = sx.LedfordTawn(fields, sx.BrownResnick(range=200, smooth=1)).fit()
-        >>> res.validate(steps_per_year=100).passed
-        False
-        """
-        return validate(self._fit, steps_per_year)
-
-    def plot_diagnostics(self) -> Figure:
-        """Show in six panels whether the model fits.
-
-        They are the extremal coefficient by distance, the margins' QQ plot, χ by level, the number
-        of sites that exceed together, the scores' autocorrelation, and a map of the sites' misfit.
-        Each is also a function in `spatext.plots` that takes `ax`. `diagnose` says it in words.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-        """
-        return panels.plot_diagnostics(self._diagnostics)
-
-    def plot_margins(self) -> Figure:
-        """Map each parameter of the margins that differs between sites, in the data's units.
-
-        One that varies in time is shown at the last step. `spatext.plots.map_margin` maps one.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-        """
-        return maps.plot_margins(self._fit)
-
-    def plot_dependence(self, site: Any = None, *, ax: Axes | None = None) -> Axes:
-        """Map the fitted extremal coefficient between one site and the places around it.
-
-        Parameters
-        ----------
-        site : str, optional
-            A site's id; by default the most central site.
-        ax : matplotlib.axes.Axes, optional
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-        """
-        return maps.map_dependence(self._fit, site, ax)
-
-    def report(self, path: PathLike) -> Path:
-        """Write the fit as one self-contained HTML page.
-
-        It has the findings and warnings, the data and their checks, the summary, the plots, the
-        return levels, and the call that reproduces the fit. A failed write leaves the old file.
-
-        Parameters
-        ----------
-        path : path
-            It is replaced if it exists, unless it is one of the data's files.
-
-        Returns
-        -------
-        pathlib.Path
-        """
-        return write_report(self._diagnostics, str(self.summary()), type(self.model), path)
-
     def save(self, path: PathLike) -> Path:
         """Write the fit to a NetCDF file, from which ``spatext.load`` gives the same answers.
 
@@ -449,10 +330,6 @@ class PairwiseResults(RiskMethods, WaldResults):
         PairwiseResults
         """
         return load(path)
-
-    @cached_property
-    def _diagnostics(self) -> Diagnostics:
-        return Diagnostics(self._fit)
 
 
 def load(path: PathLike) -> PairwiseResults:

@@ -1,6 +1,7 @@
 """A (time, site) array in words, for the data's repr and for ``spatext info``."""
 
 import json
+import re
 from collections.abc import Hashable, Iterable, Mapping
 
 import numpy as np
@@ -22,6 +23,10 @@ def headline(array: xr.DataArray) -> str:
     units = printable(array.attrs.get("units") or "no units")
     size = f"{len(array):,} steps at {array.shape[1]:,} sites"
     return f"{printable(array.name)} ({units}), {size}{', on Dask' if is_lazy(array.data) else ''}"
+
+
+#: Numbers that only name a site.
+_NUMBERING = re.compile(r"(?i)(^|[_ ])(id|code|number|no|index)$|^(station|staid|gauge)$")
 
 
 def describe(array: xr.DataArray) -> list[tuple[str, str]]:
@@ -83,6 +88,9 @@ def place_covariates(coords: Mapping[Hashable, xr.Variable]) -> dict[str, Floats
     numbers = {
         str(name): coord.values.astype(float)
         for name, coord in coords.items()
-        if name not in others and coord.dims == ("site",) and coord.dtype.kind in "fiu"
+        if name not in others
+        and not _NUMBERING.search(str(name))
+        and coord.dims == ("site",)
+        and coord.dtype.kind in "fiu"
     }
     return {name: x for name, x in numbers.items() if np.isfinite(x).all() and np.ptp(x) > 0}

@@ -10,7 +10,7 @@ import pandas as pd
 
 from spatext.core.arrays import Bools, Floats
 from spatext.core.errors import DataError
-from spatext.core.notes import Note, about_fits, warn
+from spatext.core.notes import Note, about_fits, option, warn
 from spatext.covariance.estimators import Estimator, Subsample
 from spatext.covariance.uncertainty import Uncertainty, effective_events
 from spatext.data.calendars import format_step
@@ -149,6 +149,11 @@ def _uncertainty(
     estimator: Estimator,
 ) -> tuple[Uncertainty, dict[str, Any]]:
     """The uncertainty, and the settings to report as `cov_kwds`."""
+    if choice.cov_type == "nonrobust" and problem.choices.is_regional:
+        raise DataError(
+            "Regional margins maximise no likelihood, so they have no inverse Hessian. Use "
+            f"{option('cov_type', 'iid')} or the default."
+        )
     if choice.cov_type == "nonrobust":
         return Uncertainty(found.naive, Subsample(1), unknown, _NORMAL), {}
     floor = least_shape_variance(problem, found, estimator)

@@ -81,7 +81,7 @@ def fit_regional(
             if earlier is None and round_ < _ROUNDS_OF_VARIANCES:
                 noise = _noise(region.geometry, scoring.steps[column], scoring.variances[column])
                 sites = region.sites(noise, by_index=by_index)
-                krigings[column] = sites.krige(sites.field(working))
+                krigings[column] = sites.krige(sites.with_odd_sites(sites.field(working), working))
             x[at] = offset + krigings[column](working)
         before, found = found.x, _shifted(margins, x, found.x)
         if np.abs(found.x - before).max() < _SETTLED:
@@ -108,7 +108,10 @@ def _by_index(margins: ParametricMargins, start: Floats) -> tuple[Region, Maximu
             noise = _noise(region.geometry, above, counts)
             noise = noise._replace(sd=noise.sd / counts * np.median(np.exp(x[at]) / region.index))
             sites, logs = region.sites(noise, by_index=False), np.log(region.index)
-            region = replace(region, index=np.exp(sites.krige(sites.field(logs))(logs)))
+            region = replace(
+                region,
+                index=np.exp(sites.krige(sites.with_odd_sites(sites.field(logs), logs))(logs)),
+            )
         x[at] = x[at].mean() + region.offset(region, by_index=True)
     return region, _shifted(margins, x, start)
 

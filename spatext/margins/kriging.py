@@ -6,11 +6,11 @@ prediction from its nearest ones.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize, sparse
+from scipy import linalg, optimize, sparse, special
 
 from spatext.core.arrays import Floats, Ints
 from spatext.core.threads import limited_blas
@@ -21,6 +21,8 @@ _BLOCK, _MOST_BLOCKS, _NEIGHBOURS = 100, 6, 24
 #: Each variance has a lognormal prior this wide, which keeps a few sites from putting it at zero.
 _PRIOR_SPREAD = 1.5
 _VAGUE = 100.0
+#: Before the data, one site in fifty is unlike the rest, by about this much in the log of a scale.
+_ODD_SHARE, _ODD_SPREAD = 0.02, 0.5
 _JITTER, _SAME_PLACE = 1e-8, 1e-5
 _BATCH = 2**20
 
@@ -41,6 +43,12 @@ class Scatter(NamedTuple):
             variances[k] = own @ self.among(sites, distances_among(geometry, sites)) @ own
         return variances
 
+    def sampled(self, sites: Ints, distances: Floats) -> Floats:
+        """As `among`, for sampling errors. A long record shares only a short one's years."""
+        sd, own = self.sd[sites], (1 - self.shared) * np.eye(sites.shape[-1])
+        correlation = self.shared * np.exp(-distances / self.reach) + own
+        return np.asarray(np.minimum(sd[..., :, None], sd[..., None, :]) ** 2 * correlation)
+
     def among(self, sites: Ints, distances: Floats) -> Floats:
         """The (..., k, k) covariance of (..., k) sites."""
         sd, own = self.sd[sites], (1 - self.shared) * np.eye(sites.shape[-1])
@@ -60,12 +68,18 @@ class Field:
     nugget: float
     reach: float
     slopes: Floats
+    #: By site, if some are unlike the rest: a further nugget, and the variance of being unsure.
+    unlike: tuple[Floats, Floats] | None = None
+
+    def nuggets(self, sites: Ints) -> Floats:
+        """Their variances."""
+        return self.nugget**2 + (self.unlike[0][sites] if self.unlike else np.zeros(sites.shape))
 
     def between(self, distances: Floats) -> Floats:
         return np.asarray(self.sd**2 * np.exp(-distances / self.reach))
 
-    def among(self, distances: Floats) -> Floats:
-        return self.between(distances) + self.nugget**2 * np.eye(distances.shape[-1])
+    def among(self, sites: Ints, distances: Floats) -> Floats:
+        return self.between(distances) + self.nuggets(sites)[..., None] * np.eye(sites.shape[-1])
 
 
 @dataclass(frozen=True)
@@ -115,7 +129,7 @@ class Sites:
         every = blocks(self.geometry)
         some = every[:: -(-len(every) // _MOST_BLOCKS)]
         distances = [distances_among(self.geometry, block) for block in some]
-        noises = [self.noise.among(*each) for each in zip(some, distances, strict=True)]
+        noises = [self.noise.sampled(*each) for each in zip(some, distances, strict=True)]
         size = max(float(np.median(self.noise.sd)), float(values.std()) / 2, _JITTER)
         apart = np.concatenate([each[each > 0] for each in distances])
         centre = np.log([size, size / 2, float(np.median(apart)) if apart.size else 1.0, size])
@@ -129,7 +143,7 @@ class Sites:
             trial, total = field(x), float(x @ x) / (2 * _PRIOR_SPREAD**2)
             for block, between, noise in zip(some, distances, noises, strict=True):
                 scaled = self.regressors[block] * trial.slopes
-                covariance = trial.among(between) + noise + scaled @ scaled.T
+                covariance = trial.among(block, between) + noise + scaled @ scaled.T
                 root = linalg.cholesky(covariance, lower=True, check_finite=False)
                 white = linalg.solve_triangular(
                     root, centred[block], lower=True, check_finite=False
@@ -143,6 +157,35 @@ class Sites:
             loss, 0 * centre, method="L-BFGS-B", bounds=limits, options=options
         )
         return field(found.x)
+
+    @limited_blas()
+    def with_odd_sites(self, field: Field, values: Floats) -> Field:
+        """The `field`, with room for the sites that the others plainly fail to predict.
+
+        Notes
+        -----
+        A site misses what the others predict by ``r``, with the variance ``v``, or ``v + ω²`` if it
+        is odd. With the chance π of that by Bayes' rule and ``g = ω² / (v + ω²)``, its own part has
+        the mean ``π g r``. Its further nugget is the one that gives this mean.
+        """
+        nuggets, doubts, centred = (
+            np.empty(len(values)),
+            np.empty(len(values)),
+            values - values.mean(),
+        )
+        for block in blocks(self.geometry):
+            between, scaled = (
+                distances_among(self.geometry, block),
+                self.regressors[block] * field.slopes,
+            )
+            noise = self.noise.sampled(block, between)
+            precision = np.linalg.inv(field.among(block, between) + noise + scaled @ scaled.T)
+            v = 1 / np.diag(precision)
+            r, g = v * (precision @ centred[block]), _ODD_SPREAD**2 / (v + _ODD_SPREAD**2)
+            odd = special.expit(special.logit(_ODD_SHARE) + (g * r**2 / v + np.log1p(-g)) / 2)
+            nuggets[block] = v * odd * g / (1 - odd * g)
+            doubts[block] = odd * (1 - odd) * (g * r * np.minimum(np.diag(noise) / v, 1)) ** 2
+        return replace(field, unlike=(nuggets, doubts))
 
     @limited_blas()
     def krige(
@@ -160,14 +203,17 @@ class Sites:
             distances = np.take_along_axis(distances, np.argsort(near, axis=1), 1)
             near = np.sort(near, axis=1)
         weights, variances = np.empty((n_places, k)), np.empty((2, n_places))
+        nuggets = (
+            field.nuggets(np.arange(n_places)) if at_sites else np.full(n_places, field.nugget**2)
+        )
         rows = n_places if k == n_sites else _BATCH // k**2
         for part in (slice(start, start + rows) for start in range(0, n_places, rows)):
             used = near[:1] if k == n_sites else near[part]
             between = distances_among(self.geometry, used)
-            truth, noise = field.among(between), self.noise.among(used, between)
+            truth, noise = field.among(used, between), self.noise.sampled(used, between)
             target = field.between(distances[part])
             if at_sites:
-                target += field.nugget**2 * (near[part] == np.arange(n_places)[part, None])
+                target += nuggets[part, None] * (near[part] == np.arange(n_places)[part, None])
             else:  # A place on a site shares its nugget.
                 on = distances[part] <= _SAME_PLACE * field.reach
                 target += field.nugget**2 * on / np.maximum(on.sum(axis=1, keepdims=True), 1)
@@ -175,7 +221,7 @@ class Sites:
             spread, noisy = (
                 ((x @ own[..., None])[..., 0] * own).sum(axis=1) for x in (truth, noise)
             )
-            variances[0, part] = field.sd**2 + field.nugget**2 + spread - 2 * (own * target).sum(1)
+            variances[0, part] = field.sd**2 + nuggets[part] + spread - 2 * (own * target).sum(1)
             variances[1, part] = noisy
         layout = weights.ravel(), near.ravel(), k * np.arange(n_places + 1)
         local = sparse.csr_array(layout, shape=(n_places, n_sites))
@@ -185,6 +231,7 @@ class Sites:
         variances += [
             ((trend @ x) * trend).sum(axis=1) for x in (slopes_covariance - from_noise, from_noise)
         ]
+        variances[0] += field.unlike[1] if at_sites and field.unlike else 0.0
         errors, noises = np.sqrt(np.maximum(variances, 0))
         return Kriging(local, trend, slopes, self._scatter(field, errors), noises)
 
@@ -193,7 +240,7 @@ class Sites:
         weighted = np.empty_like(self.regressors)
         for block in blocks(self.geometry):
             between = distances_among(self.geometry, block)
-            covariance = field.among(between) + self.noise.among(block, between)
+            covariance = field.among(block, between) + self.noise.sampled(block, between)
             weighted[block] = np.linalg.solve(covariance, self.regressors[block])
         # The constant has no prior, so that a shift of all the values shifts the predictions.
         precision = np.r_[0, field.slopes[1:] ** -2.0]
@@ -203,7 +250,7 @@ class Sites:
     def _noise_covariance(self, slopes: Floats) -> Floats:
         total = np.zeros((len(slopes), len(slopes)))
         for block in blocks(self.geometry):
-            noise = self.noise.among(block, distances_among(self.geometry, block))
+            noise = self.noise.sampled(block, distances_among(self.geometry, block))
             total += slopes[:, block] @ noise @ slopes[:, block].T
         return total
 

@@ -10,6 +10,7 @@ import numpy as np
 from spatext.core.arrays import Floats, Ints, column_batches
 from spatext.core.derivatives import Number, as_jet, variables
 from spatext.core.errors import DataError
+from spatext.core.notes import option
 from spatext.core.parameters import POSITIVE, Parameter
 from spatext.data.record import Cells, Record
 from spatext.margins.curves import HIGHEST_RATE
@@ -17,7 +18,13 @@ from spatext.margins.design import Block, Design, Predictor, Rows
 from spatext.margins.families import LOC, SCALE, Family, exponential_scale, rules
 from spatext.margins.formulas import Covariates, FormulaBasis
 from spatext.margins.frechet import Margins, Nodes, log_z_at
-from spatext.margins.regional import Region, formula_beside, is_regional, require_time_terms
+from spatext.margins.regional import (
+    REGIONAL,
+    Region,
+    formula_beside,
+    is_regional,
+    require_time_terms,
+)
 from spatext.margins.step_rates import StepRates
 
 #: The likelihood has no maximum below a shape of -1.
@@ -38,7 +45,14 @@ class ParametricMargins(Margins):
                 formula = rule if "~" in rule else None
                 if regional:
                     formula = formula_beside(rule, covariates.joined)
-                basis = FormulaBasis(formula, covariates, cells) if formula else None
+                try:
+                    basis = FormulaBasis(formula, covariates, cells) if formula else None
+                except DataError as error:
+                    if rule != REGIONAL:
+                        raise
+                    raise DataError(
+                        f"Regional margins follow all that {option('covariates')} joined. {error}"
+                    ) from error
                 if regional and basis:
                     require_time_terms(rule, basis.varies_in_time and basis.names[0] == "Intercept")
                 by_log = basis is None or regional or family.link == "log"

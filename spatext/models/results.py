@@ -289,7 +289,7 @@ class PairwiseResults(RiskMethods, CheckMethods, WaldResults):
             As for `interp`. A grid gives a continuous map. By default the fitted sites.
         ax : matplotlib.axes.Axes, optional
         **more
-            Passed to `return_level`.
+            Passed to `return_level`, and `covariates` to `interp`.
 
         Returns
         -------
@@ -297,7 +297,8 @@ class PairwiseResults(RiskMethods, CheckMethods, WaldResults):
         """
         if where is None:
             return super().plot_return_level(period, ax=ax, **more)
-        return self.interp(where).plot_return_level(period, ax=ax, **more)
+        places = self.interp(where, covariates=more.pop("covariates", None))
+        return places.plot_return_level(period, ax=ax, **more)
 
     def save(self, path: PathLike) -> Path:
         """Write the fit to a NetCDF file, from which ``spatext.load`` gives the same answers.

@@ -24,7 +24,7 @@ def covariances(sites):
     distances, n = cdist(*[sites.geometry.positions] * 2), len(sites.geometry)
     scaled, sd = sites.regressors * FIELD.slopes, sites.noise.sd
     truth = 0.09 * np.exp(-distances / 25) + 0.01 * np.eye(n) + scaled @ scaled.T
-    return truth, np.outer(sd, sd) * (0.6 * np.exp(-distances / 10) + 0.4 * np.eye(n))
+    return truth, np.minimum.outer(sd, sd) ** 2 * (0.6 * np.exp(-distances / 10) + 0.4 * np.eye(n))
 
 
 def weights(kriging):
@@ -56,7 +56,7 @@ def test_the_variances_are_recovered():
     sites = network(600)
     _, noise = covariances(sites)
     distances, rng = cdist(*[sites.geometry.positions] * 2), np.random.default_rng(1)
-    root = np.linalg.cholesky(FIELD.among(distances) + noise)
+    root = np.linalg.cholesky(FIELD.among(np.arange(600), distances) + noise)
     found = sites.field(5 + 0.3 * sites.regressors[:, 1] + root @ rng.standard_normal(600))
     assert np.hypot(found.sd, found.nugget) == pytest.approx(np.hypot(0.3, 0.1), rel=0.15)
     assert found.reach == pytest.approx(25, rel=0.5)
@@ -66,4 +66,6 @@ def test_the_variance_of_a_sum_of_errors():
     sites = network(12)
     columns = np.column_stack([np.eye(12)[3], np.linspace(-1, 2, 12), np.zeros(12)])
     found = sites.noise.variances(sites.geometry, sparse.csc_array(columns))
-    np.testing.assert_allclose(found, np.diag(columns.T @ covariances(sites)[1] @ columns))
+    sd = sites.noise.sd
+    covariance = covariances(sites)[1] * np.outer(sd, sd) / np.minimum.outer(sd, sd) ** 2
+    np.testing.assert_allclose(found, np.diag(columns.T @ covariance @ columns))

@@ -63,6 +63,36 @@ def test_true_differences_are_kept_where_the_record_shows_them():
     np.testing.assert_allclose(ours, own, rtol=0.02)
 
 
+def test_one_gauge_with_a_far_heavier_tail_keeps_it():
+    ratios = []
+    for seed in range(6):
+        array = rain(40, rng=seed, process=PROCESS, sites=SITES[:25])
+        array[:, 0] += np.maximum(array[:, 0] - true_level(1.2), 0)
+        ours, own = (
+            sx.LedfordTawn(array, PROCESS, margins=sx.GeneralizedPareto(rule))
+            .fit()
+            .margins["scale"][0]
+            for rule in ("regional", "site")
+        )
+        ratios.append(ours / own)
+    assert np.mean(ratios) > 0.88
+
+
+def test_a_number_that_names_a_site_is_no_covariate():
+    named = record().assign_coords(station_id=("site", np.arange(30) * 7))
+    res = sx.LedfordTawn(named, PROCESS, margins=REGIONAL, cutoff=40).fit()
+    np.testing.assert_allclose(res.margins["scale"], fit().margins["scale"])
+
+
+def test_places_warn_of_gauges_that_were_too_dry_to_fit():
+    array = record().copy()
+    array[:, 0] *= 0.1
+    with pytest.warns(sx.DataWarning, match="sites_left_out"):
+        res = sx.LedfordTawn(array, PROCESS, threshold=30.0, margins=REGIONAL).fit()
+    with pytest.warns(sx.DataWarning, match="S00.*dry_gauges_unused"):
+        res.interp({"x": 100, "y": 100, "height": 900}).return_level(10)
+
+
 def test_many_sites_with_few_extremes_lose_most_of_the_shapes_bias():
     cells, process = 10.0 * np.indices((15, 15)).reshape(2, -1).T, sx.Smith(25, isotropic=True)
     fields = np.log(process.simulate(cells, 1000, rng=1, persistence=0.5))
@@ -174,6 +204,7 @@ def test_a_handful_of_sites_or_values_below_zero(n_sites):
         (lambda: sx.GeneralizedPareto(shape="regional"), "shape cannot be regional"),
         (lambda: sx.LedfordTawn(record(), PROCESS, margins=REGIONAL, joint=True), "joint=False"),
         (lambda: fit(sx.GeneralizedPareto("~ regional + height")), "only time covariates"),
+        (lambda: fit().get_robustcov_results("nonrobust"), "no inverse Hessian"),
         (lambda: fit().profile("shape"), "no profile"),
         (lambda: fit(sx.GeneralizedPareto()).compare_lr_test(fit()), "no ratio test"),
     ],

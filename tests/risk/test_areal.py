@@ -81,7 +81,9 @@ def test_the_interval_is_the_delta_method_over_every_estimate():
     )
     res = model.fit(cov_type="iid")
     known = {k: 0 * getattr(fit_of(res).risk, k) for k in ("index_influence", "regional_influence")}
-    res = with_state(res, **known)
+    # Without the widening toward a heavier tail, which no delta method has.
+    plain = replace(fit_of(res).uncertainty, shape_events=None)
+    res = with_state(res, **known, uncertainty=plain)
     estimates = np.r_[fit_of(res).risk.tails.coefficients, res.params["range"]]
 
     def answers(x):

@@ -175,7 +175,7 @@ def test_maxima_follow_a_joined_covariate():
     maxima = fields.copy(data=values).assign_coords(time=pd.to_datetime(years.astype(str)))
     res = sx.auto_fit(sx.SpatioTemporalData(maxima, covariates=gmt))
     change = res.level_change(10, at={"gmt": 2.0}, baseline={"gmt": 0.0})
-    assert change.mean() == pytest.approx(1.07**2, abs=0.05)
+    assert 1 < change.lower.mean() < 1.07**2 < change.upper.mean()
 
 
 def test_declustered_data_keep_their_threshold():

@@ -28,6 +28,15 @@ def covariate_outside(
     )
 
 
+@note("serious", "margins")
+def dry_gauges_unused(gauges: Sequence[str]) -> str:
+    return (
+        f"Gauges that seem too dry for the threshold were left out: {listing(gauges)}. Places near "
+        "them get the levels of wetter gauges, which may be far too high. Fit the dry area on its "
+        "own, or give each gauge a threshold that it passes."
+    )
+
+
 @note("info", "margins")
 def interpolated(gauges: int, covariates: Sequence[str]) -> str:
     by = f", with {listing(covariates)}" if covariates else ""

@@ -112,7 +112,7 @@ def state_at(
         index_influence=state.index_influence[:, network.nearest],
         index_loadings=near @ state.index_loadings,
         uncertainty=_uncertainty(state, network, placed, gauged),
-        notes=(*state.notes, *said, *notes),
+        notes=(*state.notes, *said, *notes, *_unused_dry_gauges(fit)),
         part_year=near @ state.part_year.astype(float) > 0.5,
         site_errors=(*chain.errors(), *(_carried(error, network) for error in state.site_errors)),
     )
@@ -212,3 +212,15 @@ def _carried(error: SiteError, network: Network) -> SiteError:
     near = network.neighbours
     scatter = error.scatter._replace(sd=np.sqrt(near @ error.scatter.sd**2))
     return replace(error, scatter=scatter, moves={k: near @ x for k, x in error.moves.items()})
+
+
+def _unused_dry_gauges(fit: Fit) -> list[Note]:
+    """Under a quantile, too few exceedances mean a short record, which biases nothing."""
+    reasons = ["zero_threshold", *["few_exceedances"] * (not fit.info.by_quantile)]
+    dry = [
+        site
+        for note in fit.notes
+        if note.code == "sites_left_out" and note.arguments.get("reason") in reasons
+        for site in note.arguments["sites"]
+    ]
+    return [about_places.dry_gauges_unused(dry)] if dry else []

@@ -15,7 +15,7 @@ _SHARE = 0.5
 _ASSUMED_TOTAL = 16e9  # where the system does not say
 _PREFIXES = "kmgt"
 #: At the peak of a two-step fit or its summary.
-BYTES_A_CELL, BYTES_A_PAIR = 60, 300
+BYTES_A_CELL, BYTES_A_PAIR = 65, 300
 # The default limit is half of the memory, which leaves room for the data beside a piece of work.
 # A fit of a lazy file is all that there is, and may have 85%.
 _ALONE = 1.7

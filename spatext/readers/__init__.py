@@ -28,4 +28,7 @@ Start at `opening` (``open_data``) or `dataset` (``SpatioTemporalData``).
 5. Join what `covariates=` gives.
     series          reads it as series by year or by date
     covariates      gives each step its value
+
+Apart from these, for ``res.interp``:
+    places          reads positions and covariates that have no data
 """

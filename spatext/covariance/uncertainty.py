@@ -90,7 +90,8 @@ class Uncertainty:
         lighter = half_width(variances, slopes**2 * shape_variance, n_blocks - 1)
         of_shape = steepest**2 * max(self.shape_floor, shape_variance)
         heavier = half_width(widened, of_shape, self.shape_events)
-        return np.where(steepest > 0, [lighter, heavier], [heavier, lighter])
+        # Missing storms lower even the levels that hardly feel the shape, so above is never spared.
+        return np.array([np.where(steepest > 0, lighter, heavier), heavier])
 
     def calibrate(
         self, series: Floats, below: Bools | bool = False

@@ -6,6 +6,7 @@ from scipy import stats
 
 import spatext as sx
 from spatext.data import to_grid
+from spatext.models.results import fit_of
 from tests.risk import records
 from tests.risk.records import DAYS, PROCESS, SITES, fit, long_record, rain, true_level
 
@@ -176,3 +177,13 @@ def test_a_given_extremal_index_takes_the_place_of_the_estimate():
         res.return_level(50, extremal_index=2)
     with pytest.raises(sx.DataError, match="no clusters"):
         fit(40, 0.5, sx.BlockMaxima).return_level(50, extremal_index=0.5)
+
+
+def test_the_upper_end_is_never_spared_the_allowance_for_few_storms():
+    # Long storms at a short period, where a level may fall as the shape rises.
+    for seed in range(4):
+        res = sx.LedfordTawn(rain(40, 0.5, seed), PROCESS).fit()
+        uncertainty = fit_of(res).uncertainty
+        series = uncertainty.influence.columns(np.arange(5))
+        _, above = uncertainty.sides(series, 0.05, np.zeros(5))
+        np.testing.assert_allclose(above, uncertainty.sides(-series, 0.05, np.zeros(5))[1])

@@ -19,7 +19,8 @@ from spatext.data.declustered import require_declustered_threshold
 from spatext.data.description import place_covariates
 from spatext.data.geometry import Geometry
 from spatext.data.quantity import is_precipitation
-from spatext.data.record import Record
+from spatext.data.record import Record, step_slabs
+from spatext.data.roles import joined_covariates
 from spatext.data.thresholds import (
     FEWEST_EXTREMES,
     Quantile,
@@ -65,15 +66,19 @@ class Sample:
     def geometry(self) -> Geometry:
         return Geometry.of(self.array).take(self.sites)
 
+    def read(self, sites: Ints) -> Floats:
+        """(steps, sites): the values at a few of the sites, in memory."""
+        return np.concatenate(
+            [slab for _, slab in step_slabs(self.array.data[:, self.sites[sites]])]
+        )
+
     def covariates(self) -> Covariates:
         coords = self.array.coords.variables
         site = {str(k): c.values[self.sites] for k, c in coords.items() if c.dims == ("site",)}
         time = {str(k): c.values for k, c in coords.items() if c.dims == ("time",) and k != "time"}
         if "year" not in time and (year := Timeline.of(self.array).season_year) is not None:
             time["year"] = year
-        joined = tuple(
-            k for k in time if k in coords and coords[k].attrs.get("role") == "covariate"
-        )
+        joined = tuple(map(str, joined_covariates(self.array)))
         return Covariates(site, time, self.geometry, place_covariates(self.coords), joined)
 
     def noting(self, *notes: Note) -> Self:

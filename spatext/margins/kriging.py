@@ -43,17 +43,20 @@ class Scatter(NamedTuple):
             variances[k] = own @ self.among(sites, distances_among(geometry, sites)) @ own
         return variances
 
-    def sampled(self, sites: Ints, distances: Floats) -> Floats:
-        """As `among`, for sampling errors. A long record shares only a short one's years."""
-        sd, own = self.sd[sites], (1 - self.shared) * np.eye(sites.shape[-1])
-        correlation = self.shared * np.exp(-distances / self.reach) + own
-        return np.asarray(np.minimum(sd[..., :, None], sd[..., None, :]) ** 2 * correlation)
-
     def among(self, sites: Ints, distances: Floats) -> Floats:
         """The (..., k, k) covariance of (..., k) sites."""
-        sd, own = self.sd[sites], (1 - self.shared) * np.eye(sites.shape[-1])
-        correlation = self.shared * np.exp(-distances / self.reach) + own
-        return np.asarray(sd[..., :, None] * sd[..., None, :] * correlation)
+        sd = self.sd[sites]
+        return np.asarray(sd[..., :, None] * sd[..., None, :] * self._correlation(distances))
+
+    def sampled(self, sites: Ints, distances: Floats) -> Floats:
+        """As `among`, for sampling errors. A long record shares only a short one's years."""
+        sd = self.sd[sites]
+        least = np.minimum(sd[..., :, None], sd[..., None, :])
+        return np.asarray(least**2 * self._correlation(distances))
+
+    def _correlation(self, distances: Floats) -> Floats:
+        own = (1 - self.shared) * np.eye(distances.shape[-1])
+        return np.asarray(self.shared * np.exp(-distances / self.reach) + own)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,6 @@ from spatext.core.arrays import Bools, Floats, Ints
 from spatext.core.errors import DataError
 from spatext.core.progress import progress
 from spatext.data import Geometry, Timeline
-from spatext.data.record import step_slabs
 from spatext.diagnostics.lags import some_sites
 from spatext.fitting.estimation import held_where_it_ended, solve
 from spatext.fitting.fit import Fit
@@ -71,8 +70,7 @@ class Halves:
         per_year = Question.of(fit, steps_per_year=given_steps).steps_per_year
         labels = _years(problem.timeline, given_steps or 1)
         sites = some_sites(problem.geometry, _MOST_SITES)
-        columns = problem.sample.array.data[:, problem.sample.sites[sites]]
-        values = np.concatenate([slab for _, slab in step_slabs(columns)]).astype(float)
+        values = problem.sample.read(sites).astype(float)
         observed = ~np.isnan(values).all(axis=1)
         years, year = np.unique(labels[observed], return_inverse=True)
         if len(years) < 2:

@@ -10,7 +10,7 @@ from spatext.core.arrays import Floats, Ints
 from spatext.covariance.uncertainty import Spread, spread_of
 from spatext.data import Geometry
 from spatext.data.declustered import is_declustered
-from spatext.data.record import Record, step_slabs
+from spatext.data.record import Record
 from spatext.diagnostics.checks import CHI_TOLERANCE, LEVEL
 from spatext.diagnostics.dependence import slope_weights
 from spatext.diagnostics.empirical import OrderStatistics, deep_thresholds, from_exceedances
@@ -46,9 +46,7 @@ class Evidence:
     def of(cls, problem: Problem) -> Evidence:
         sites = some_sites(problem.geometry, _MOST_SITES)
         geometry, record = problem.geometry.take(sites), problem.record
-        columns = problem.sample.array.data[:, problem.sample.sites[sites]]
-        values = np.concatenate([slab for _, slab in step_slabs(columns)])
-        values = _without_ties(values)
+        values = _without_ties(problem.sample.read(sites))
         n_steps, per_year = float(np.median(record.n_observed)), problem.timeline.steps_per_year
         common = _COMMON_MAXIMA if record.is_maxima else _COMMON
         if is_declustered(problem.sample.array):
